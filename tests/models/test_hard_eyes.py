@@ -40,6 +40,17 @@ def test_odd_series_converge(example_eye, name, case):
     assert vf.fit(vf.MODELS[name](eye), random_seed=1, progressbar=False).attrs["converged"] == 1
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::vfmodels.DataWarning")
+def test_stbound_moves_between_two_modes_of_alpha(shared):
+    cohort = vf.read_fields(shared / "data/fields/rotterdam-rebuilt.csv")
+    eye = cohort.isel(visit=cohort["eye"].values == "103_OD")
+    result = vf.fit(vf.stbound(eye), random_seed=1, progressbar=False)
+    upper = result["posterior"]["alpha"].values[..., 1] > 90
+    assert result.attrs["converged"] == 1
+    assert 0.1 < upper.mean() < 0.9
+
+
 @pytest.fixture(scope="module")
 def eye():
     return vf.simulate("sprog", times=[0, 1, 2], random_seed=1)

@@ -84,7 +84,7 @@ def _scatter(process: Process, scatter: NDArray) -> None:
 
 @lean_kernel
 def decay_density(process: Process, scatter: NDArray) -> float:
-    """The log density of the log decay given θ and δ, with T integrated out."""
+    """The log density of the log decay and θ given δ, with T integrated out."""
     decay, size = process.decay[0], len(process.delta)
     if not process.slowest <= decay <= process.fastest:
         return -math.inf
@@ -96,8 +96,7 @@ def decay_density(process: Process, scatter: NDArray) -> float:
 
 
 @kernel
-def move_hyperparameters(rng: Generator, process: Process) -> None:
-    """Draw δ, then φ and T together."""
+def draw_delta(rng: Generator, process: Process) -> None:
     theta, delta, size = process.theta, process.delta, len(process.delta)
     matrix, pull = np.empty((size, size)), np.zeros(size)
     weight = 0.0
@@ -114,6 +113,11 @@ def move_hyperparameters(rng: Generator, process: Process) -> None:
         matrix[row, row] += 1 / process.delta_variance[row]
     draw_normal(rng, matrix, delta, size)
 
+
+@kernel
+def move_covariance(rng: Generator, process: Process) -> None:
+    """Move φ with T integrated out, and then draw T afresh."""
+    matrix = np.empty_like(process.precision)
     density, decay = decay_density(process, matrix), process.decay[0]
     for _ in range(_DECAY_STEPS):
         set_decay(process, decay * math.exp(stride(rng, 0.6, 2.0)))
@@ -123,7 +127,7 @@ def move_hyperparameters(rng: Generator, process: Process) -> None:
     set_decay(process, decay)
     _scatter(process, matrix)
     process.precision.fill(0.0)
-    draw_precision_rows(rng, process.degrees + len(theta), matrix, 0, process.precision)
+    draw_precision_rows(rng, process.degrees + len(process.theta), matrix, 0, process.precision)
 
 
 @kernel

@@ -26,7 +26,15 @@ from vfmodels.models.boundary.field import (
     summarise,
 )
 from vfmodels.models.common.precision import Precision, precision_of, weigh
-from vfmodels.models.stbound.process import Process, draw_mu, move_hyperparameters, path_density, set_decay
+from vfmodels.models.stbound.process import (
+    Process,
+    decay_density,
+    draw_delta,
+    draw_mu,
+    move_covariance,
+    path_density,
+    set_decay,
+)
 from vfmodels.numerics.jit import kernel, lean_kernel
 from vfmodels.numerics.metropolis import accepts, stride
 from vfmodels.numerics.small import copy_into, shear_precision, trace
@@ -212,7 +220,9 @@ def _sweep(
         )
     if 4 * fields.hidden_counts.sum() > fields.values.size:
         _rescale(rng, precision, fields, process, occasions)
-    move_hyperparameters(rng, process)
+    draw_delta(rng, process)
+    _vault(rng, precision, process, occasions)
+    move_covariance(rng, process)
 
 
 @lean_kernel
@@ -234,6 +244,35 @@ def _finish(
 
 
 @lean_kernel
+def _follow_alpha(precision: Precision, occasions: Occasions, theta: NDArray, index: int) -> None:
+    """Fill in the spare weights for an occasion's proposed α, and carry τ along their ridge."""
+    summary, spare = occasions.summaries[index], occasions.spare_weights[index]
+    occasions.spare_determinants[index] = weigh(precision, theta[index, 2:], spare)
+    old = quadratic_form(summary, occasions.weights[index], occasions.rho, theta[index, 0])
+    theta[index, 1] += math.log(quadratic_form(summary, spare, occasions.rho, theta[index, 0]) / old) / 2
+
+
+@kernel
+def _vault(rng: Generator, precision: Precision, process: Process, occasions: Occasions) -> None:
+    """Try a long step in each occasion's α. T is integrated out, so it must be drawn afresh next.
+
+    A nearly healthy field can have a second mode, with α tens of times as large at a visit or two.
+    """
+    theta, scatter = process.theta, np.empty_like(process.precision)
+    prior = decay_density(process, scatter)
+    for index in range(len(theta)):
+        stop = index + 1
+        before = _begin(process, occasions, index, stop) + prior
+        component = 2 + int(rng.random() * (theta.shape[1] - 2))
+        theta[index, component] += math.copysign(1.5 + 3 * rng.random(), rng.random() - 0.5)
+        _follow_alpha(precision, occasions, theta, index)
+        proposed = decay_density(process, scatter)
+        accepted = accepts(rng, field_density(occasions, theta, index, stop, True) + proposed - before)
+        prior = proposed if accepted else prior
+        _finish(process, occasions, index, stop, accepted, True)
+
+
+@lean_kernel
 def _shift(
     rng: Generator,
     precision: Precision,
@@ -243,7 +282,7 @@ def _shift(
     start: int,
     stop: int,
 ) -> None:
-    """Shift log τ or one log α in a window, and δ too if that is all. τ follows α along their ridge."""
+    """Shift log τ or one log α in a window, and δ too if that is all."""
     theta, reweighed = process.theta, component > 1
     before = _begin(process, occasions, start, stop) + path_density(process, start, stop)
     step = stride(rng, 1.5, 7.0) if reweighed else stride(rng, 0.8, 2.5)
@@ -254,12 +293,7 @@ def _shift(
     for index in range(start, stop):
         theta[index, component] += step
         if reweighed:
-            summary, spare = occasions.summaries[index], occasions.spare_weights[index]
-            occasions.spare_determinants[index] = weigh(precision, theta[index, 2:], spare)
-            old = quadratic_form(summary, occasions.weights[index], occasions.rho, theta[index, 0])
-            theta[index, 1] += (
-                math.log(quadratic_form(summary, spare, occasions.rho, theta[index, 0]) / old) / 2
-            )
+            _follow_alpha(precision, occasions, theta, index)
     old_delta = process.delta[component]
     if stop - start == len(theta):
         process.delta[component] += step
