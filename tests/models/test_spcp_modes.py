@@ -1,8 +1,7 @@
 """What carries spCP between its modes: the jump's proposal, and which sweeps count."""
 
 import numpy as np
-import pytest
-from scipy import stats
+from scipy import special, stats
 
 import vfmodels as vf
 from tests.examples import small_eye, small_lattice
@@ -28,38 +27,49 @@ def test_jumps_keep_a_density_that_straddles_the_last_visit():
     assert stats.kstest(means, stats.norm(centre, width).cdf).pvalue > 0.001
 
 
-@pytest.fixture
-def stranded():
-    """A chain that warmed up with 20 changed locations, and then strayed to none, under a high boost."""
-    rng, cover = np.random.default_rng(0), umbrella.flat_umbrella(52)
-    cover.counters[0] = 20
-    for adapting in [True] * 4000 + [False]:
-        umbrella.counts(rng, cover, adapting)
-    assert cover.boosts[0] > 9
-    cover.counters[0] = 0
-    return cover, lambda sweeps: sum(umbrella.counts(rng, cover, False) for _ in range(sweeps))
+def walk(cover, log_density, sweeps, rng):
+    """Random steps in the earliness alone, under the umbrella. Returns it at each sweep that counted."""
+    counted = []
+    for sweep in range(sweeps):
+        here, step = cover.earliness[0], rng.choice([-1, 1])
+        if 0 <= here + step < len(log_density):
+            gain = log_density[here + step] - log_density[here] + umbrella.lift(cover, step)
+            cover.earliness[0] += step * (np.log(rng.random()) < gain)
+        if umbrella.counts(rng, cover, sweep < 2000):
+            counted.append(cover.earliness[0])
+    return np.array(counted)
 
 
-def test_a_stray_does_not_count_once_its_boost_has_gone(stranded):
-    cover, counted = stranded
-    assert counted(15_000) < 5
-    assert cover.boosts[0] == 0
-    cover.counters[0] = 20
-    counted(1)
-    frozen = cover.boosts.copy()
-    cover.counters[0] = 0
-    assert counted(100) == 100
-    np.testing.assert_array_equal(cover.boosts, frozen)
+def test_counted_sweeps_give_two_modes_their_weights():
+    log_density = np.array([0.0, -3, -6, -3, 1])
+    cover = umbrella.flat_umbrella(1, np.arange(5.0))
+    states = walk(cover, log_density, 100_000, np.random.default_rng(0))[2000:]
+    for state, probability in enumerate(special.softmax(log_density)):
+        batches = np.array([np.mean(batch == state) for batch in np.array_split(states, 25)])
+        assert abs(batches.mean() - probability) < 4 * stats.sem(batches)
+    # Without boosts a sweep would cross with a probability below half the valley's, 0.0003.
+    assert np.count_nonzero(np.diff(states[states % 4 == 0])) > 0.001 * len(states)
+    assert cover.boosts[0] == cover.boosts[-1] == 0
 
 
-def test_a_boost_on_the_usual_band_is_unlearnt(stranded):
-    cover, counted = stranded
-    cover.counters[0], cover.boosts[0], cover.boosts[cover.bands[20]] = 20, 0, 4
-    counted(8000)
-    assert counted(100) == 100
+def test_a_mode_first_met_after_warm_up_loses_its_boost():
+    rng, cover = np.random.default_rng(0), umbrella.flat_umbrella(52, np.arange(5.0))
+    cover.earliness[0] = 20
+    for _ in range(1000):
+        umbrella.counts(rng, cover, True)
+    cover.earliness[0] = 150
+    assert cover.boosts[0] == cover.boosts[cover.bands[20]] == 0 < cover.boosts[cover.bands[150]]
+    counted = [umbrella.counts(rng, cover, False) for _ in range(60_000)]
+    assert sum(counted[:1000]) < 30
+    assert all(counted[-1000:])
 
 
-def test_a_long_stay_counts_in_the_end(stranded):
-    _, counted = stranded
-    counted(26_000)
-    assert counted(100) == 100
+def test_the_moves_keep_count_of_the_earliness():
+    problem = vf.spcp(small_eye(), lattice=small_lattice(), min_sd=0)._vfmodels.problem
+    chain, seen = SpcpChain(problem, np.random.default_rng(0)), set()
+    cover = chain.state.umbrella
+    for draw in range(300):
+        changes = chain.advance(1, draw < 100)["latent_change_point"][0]
+        assert cover.earliness[0] == (changes[:, None] < cover.marks).sum()
+        seen.add(cover.earliness[0])
+    assert len(seen) > 2

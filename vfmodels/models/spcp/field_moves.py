@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from vfmodels.models.curve.site import CHANGE, LEVEL, LOG_SD, SLOPE_BEFORE, Series, site_likelihood
 from vfmodels.models.spcp.state import Priors, State, Tuning
-from vfmodels.models.spcp.umbrella import count_changed, lift
+from vfmodels.models.spcp.umbrella import earliness_of, lift, present_band
 from vfmodels.numerics.jit import kernel, lean_kernel
 from vfmodels.numerics.metropolis import accepts, adapted, stride
 from vfmodels.numerics.small import copy_into, shear_precision, trace
@@ -42,10 +42,7 @@ def move_fields(
             # The readings hold the other fields firmly, and moving them costs every location's likelihood.
             if not (kind == chosen or (seldom_seen and (kind >= size or kind == target))):
                 continue
-            steps, before = (
-                tuning.field_steps[:, target, kind],
-                state.umbrella.bands[state.umbrella.counters[0]],
-            )
+            steps, before = tuning.field_steps[:, target, kind], present_band(state.umbrella)
             step = (
                 steps[before] * stride(rng, 0.3, 3.0) if target != CHANGE else _roam(rng, series, size, kind)
             )
@@ -174,9 +171,9 @@ def decide(
         ):
             trial.likelihoods[site] = site_likelihood(series, site, trial.effects[site])
             ratio += trial.likelihoods[site] - state.likelihoods[site]
-    gained = count_changed(trial.effects, series.times[-1]) - state.umbrella.counters[0]
+    gained = earliness_of(state.umbrella, trial.effects) - state.umbrella.earliness[0]
     accepted = accepts(rng, ratio + lift(state.umbrella, gained))
-    state.umbrella.counters[0] += gained * accepted
+    state.umbrella.earliness[0] += gained * accepted
     winner, loser = (trial, state) if accepted else (state, trial)
     copy_into(loser.effects, winner.effects)
     copy_into(loser.inverse, winner.inverse)

@@ -21,7 +21,7 @@ from vfmodels.models.curve.site import (
     site_likelihood,
 )
 from vfmodels.models.spcp.state import State, Tuning
-from vfmodels.models.spcp.umbrella import lift
+from vfmodels.models.spcp.umbrella import lift, marks_after
 from vfmodels.numerics.jit import kernel, lean_kernel
 from vfmodels.numerics.metropolis import accepts, adapted
 from vfmodels.numerics.small import backward, cholesky, copy_into, forward
@@ -128,10 +128,10 @@ def _redraw_change(
         correction = _steer_slope(series, state.inverse, site, trial, mean, degree, True)
         correction -= _steer_slope(series, state.inverse, site, row, mean, degree, False)
         proposed = site_likelihood(series, site, trial)
-        gained = int(trial[CHANGE] < series.times[-1]) - int(row[CHANGE] < series.times[-1])
+        gained = marks_after(state.umbrella, trial[CHANGE]) - marks_after(state.umbrella, row[CHANGE])
         if not accepts(rng, proposed + correction - state.likelihoods[site] + lift(state.umbrella, gained)):
             return
-        state.umbrella.counters[0] += gained
+        state.umbrella.earliness[0] += gained
         state.likelihoods[site] = proposed
     copy_into(row, trial)
 
@@ -185,7 +185,7 @@ def _walk(
             continue
         copy_into(trial, row)
         trial[effect] += step
-        gained = int(trial[CHANGE] < last) - int(row[CHANGE] < last)
+        gained = marks_after(state.umbrella, trial[CHANGE]) - marks_after(state.umbrella, row[CHANGE])
         correction = 0.0
         if effect == CHANGE:
             old_line, new_line = (
@@ -209,7 +209,7 @@ def _walk(
         if accepted:
             copy_into(row, trial)
             likelihood, prior = proposed, proposed_prior
-            state.umbrella.counters[0] += gained
+            state.umbrella.earliness[0] += gained
         if adapting:
             steps[effect] = adapted(steps[effect], accepted)
     state.likelihoods[site] = likelihood

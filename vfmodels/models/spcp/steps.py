@@ -20,11 +20,11 @@ from vfmodels.models.spcp.leap import leap
 from vfmodels.models.spcp.scores import Regression, regression
 from vfmodels.models.spcp.site_moves import move_sites
 from vfmodels.models.spcp.state import Priors, State, Tuning
-from vfmodels.models.spcp.umbrella import BANDS, count_changed, counts, flat_umbrella
+from vfmodels.models.spcp.umbrella import BANDS, SETTLING_SWEEPS, counts, earliness_of, flat_umbrella
 from vfmodels.numerics.jit import lean_kernel
 from vfmodels.numerics.small import copy_into
 
-_SWEEPS_A_DRAW, _SETTLING_SWEEPS = 10, 300
+_SWEEPS_A_DRAW = 10
 _KERNEL_ORDER = (
     "intercept",
     "log_sd",
@@ -57,7 +57,7 @@ class SpcpChain:
         effects[:, CHANGE] += times[0] + np.ptp(times) * rng.uniform(0.2, 1)
         log_alpha = log_upper - rng.uniform(2, 5, len(log_upper))
         weights = np.empty(self.precision.classes.shape[1])
-        umbrella = flat_umbrella(sites)
+        umbrella = flat_umbrella(sites, times)
         self.state = State(
             effects, effects.mean(axis=0), np.eye(size), log_alpha, weights, np.empty(sites), umbrella
         )
@@ -119,7 +119,7 @@ def _run(
     weigh(precision, state.log_alpha, state.weights)
     for site in range(len(state.effects)):
         state.likelihoods[site] = site_likelihood(series, site, state.effects[site])
-    state.umbrella.counters[0] = count_changed(state.effects, last)
+    state.umbrella.earliness[0] = earliness_of(state.umbrella, state.effects)
     for draw in range(len(effects)):
         counted = 0
         while counted < _SWEEPS_A_DRAW:
@@ -127,7 +127,7 @@ def _run(
             move_fields(rng, series, priors, state, tuning, adapting)
             move_hyperparameters(rng, precision, priors, state, last, now, trial)
             # A new chain fits so badly that it would leap out of view, and might be long in returning.
-            if not adapting or state.umbrella.counters[1] > _SETTLING_SWEEPS:
+            if not adapting or state.umbrella.counted[0] > SETTLING_SWEEPS:
                 glide(rng, series, precision, priors, state, tuning, adapting, regressions[2])
                 leap(rng, series, precision, priors, state, tuning.aim, regressions[:2])
             if counts(rng, state.umbrella, adapting):
