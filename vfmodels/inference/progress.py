@@ -53,7 +53,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("vfmodels."):
             self.said = True
-            _log.warning("Compiling this model's sampler: up to a minute, and only once after installing.")
+            _log.warning("Compiling this model's sampler: up to two minutes, and only once after installing.")
 
     def on_end(self, ended: Any) -> None:
         pass
