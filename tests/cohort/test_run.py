@@ -86,6 +86,13 @@ def test_what_a_factory_says_about_the_readings_is_kept():
     assert table.loc[0, ["converged", "message"]].tolist() == [True, "Location 7 never varies."]
 
 
+def test_a_dic_that_cannot_be_trusted_is_noted(monkeypatch):
+    monkeypatch.setattr("vfmodels.cohort.task.dic", lambda result: {**vf.dic(result), "p_dic": -3.0})
+    with pytest.warns(vf.DataWarning, match=r"\(sprog on a\). p_dic is negative"):
+        table, _ = run(cohort_of("a"), draws=None, tune=None, chains=4)
+    assert "DIC cannot be trusted" in table["message"][0]
+
+
 def test_a_lattice_of_the_users_own():
     table, _ = run(small_eye(), {"grid": partial(vf.sprog, lattice=small_lattice())})
     assert table["status"].tolist() == ["ok"]

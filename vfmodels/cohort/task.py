@@ -81,7 +81,10 @@ def _fitted(task: Task) -> Outcome:
     with recording_notices():
         row = _criteria(result) | progression(result).to_dict()
     row |= {name: float(result.attrs[name]) for name in ("max_r_hat", "min_ess_bulk")}
-    message = " ".join(dict.fromkeys(str(notice.message) for notice in notices))
+    notes = [str(notice.message) for notice in notices]
+    if row["p_dic"] < 0:
+        notes.append("p_dic is negative, so the DIC cannot be trusted.")
+    message = " ".join(dict.fromkeys(notes))
     row |= {"converged": bool(result.attrs["converged"]), "status": "ok", "message": message}
     return Outcome(row, _as_bytes(result) if task.keeps_fit else None)
 
