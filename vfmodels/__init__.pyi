@@ -28,8 +28,6 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
 from .errors import SamplerWarning as SamplerWarning
-from .evaluation import diagnosis as diagnosis
-from .evaluation import oct as oct
 from .evaluation.answers import forecast as forecast
 from .evaluation.answers import progression as progression
 from .evaluation.clinical import boundary_cv as boundary_cv
@@ -72,3 +70,5 @@ from .models.visit_trend import VisitTrendPriors as VisitTrendPriors
 from .models.visit_trend import visit_trend as visit_trend
 from .plots import plot as plot
 from .report import write_report as write_report
+from .studies import diagnosis as diagnosis
+from .studies import oct as oct

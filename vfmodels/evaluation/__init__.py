@@ -1,5 +1,1 @@
-"""Comparing fits, forecasting from them and judging progression."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, ["diagnosis", "oct"])
+"""Comparing fits, forecasting from them and judging progression. No model is known here by name."""

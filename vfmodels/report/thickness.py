@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from vfmodels.data.report import counted
-from vfmodels.evaluation.oct import slopes
 from vfmodels.plots import plot
 from vfmodels.plots.subject import Subject
 from vfmodels.report.fields import series_picture
@@ -23,6 +22,7 @@ from vfmodels.report.page import (
     picture,
     shown,
 )
+from vfmodels.studies.oct import slopes
 
 _EYES_DRAWN = 3
 

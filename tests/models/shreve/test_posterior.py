@@ -7,7 +7,7 @@ import pytest
 import vfmodels as vf
 from tests.models.shreve.cohorts import SWITCHES, label, small_cohort
 from tests.oracles import disagreements
-from vfmodels.evaluation.oct import slopes
+from vfmodels.studies.oct import slopes
 
 GENERATING = {
     "global_mean": [70.02, -0.303, 0.353],

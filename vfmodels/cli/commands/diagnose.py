@@ -55,8 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from vfmodels.evaluation import diagnosis
-    from vfmodels.evaluation.diagnosis.studies import final_metrics
+    from vfmodels.studies import diagnosis
+    from vfmodels.studies.diagnosis.studies import final_metrics
 
     arguments.follow_up |= arguments.refit
     _check(arguments)
@@ -137,8 +137,8 @@ def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 def _compute_metrics(arguments: argparse.Namespace, labels: "pd.Series") -> "tuple[pd.DataFrame, pd.Series]":
     import pandas as pd
 
-    from vfmodels.evaluation import diagnosis
-    from vfmodels.evaluation.diagnosis.plan import match_labels
+    from vfmodels.studies import diagnosis
+    from vfmodels.studies.diagnosis.plan import match_labels
 
     cohort = read_input(arguments, "fields")
     # Before any fit, so that a mistake in the labels shows at once and no eye is fitted in vain.
@@ -159,8 +159,8 @@ def _compute_metrics(arguments: argparse.Namespace, labels: "pd.Series") -> "tup
 
 def _check_sets(arguments: argparse.Namespace, trends: "pd.DataFrame") -> None:
     """Refuse a metric that the run will not produce now, and not after hours of fitting."""
-    from vfmodels.evaluation.diagnosis.published import SCORE_NAME
-    from vfmodels.evaluation.diagnosis.sets import metrics_in, parse_sets
+    from vfmodels.studies.diagnosis.published import SCORE_NAME
+    from vfmodels.studies.diagnosis.sets import metrics_in, parse_sets
 
     from_models = tuple(f"{model}_" for model in arguments.models)
     for name in metrics_in(*parse_sets(arguments.sets, trends).values()):

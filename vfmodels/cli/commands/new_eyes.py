@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from vfmodels.evaluation.oct import new_eyes
     from vfmodels.inference.storage import load, save
+    from vfmodels.studies.oct import new_eyes
 
     outputs = [path for path in (arguments.out, arguments.save) if path]
     if len({Path(path).resolve() for path in outputs}) < len(outputs):

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from vfmodels.evaluation.oct import model_table
+    from vfmodels.studies.oct import model_table
 
     if arguments.out:
         fitting.check_output(arguments.out, arguments.file)

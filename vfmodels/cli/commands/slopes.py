@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def report(result: "xr.DataTree", arguments: argparse.Namespace) -> None:
     from vfmodels.data.files import write_csv
-    from vfmodels.evaluation.oct import slopes
+    from vfmodels.studies.oct import slopes
 
     table = slopes(result, arguments.probability)
     if arguments.out:

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from vfmodels.classical.trend import pointwise_trends
     from vfmodels.data.files import write_csv
-    from vfmodels.evaluation.diagnosis import eye_metrics
+    from vfmodels.studies.diagnosis import eye_metrics
 
     paths = [
         Path(path).expanduser().resolve()

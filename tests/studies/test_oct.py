@@ -12,7 +12,7 @@ from tests.models.shreve.cohorts import PLACES, assert_normal, dense_eye, small_
 from tests.oracles import disagreements
 from vfmodels.distributions import matern_covariance
 from vfmodels.evaluation.fitted import unpack
-from vfmodels.evaluation.oct import hide_readings, model_table, mspe, new_eyes, slopes, table
+from vfmodels.studies.oct import hide_readings, model_table, mspe, new_eyes, slopes, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::vfmodels.ConvergenceWarning")
 QUICK = {"draws": 30, "tune": 5, "chains": 1, "progressbar": False}

@@ -7,10 +7,10 @@ from threadpoolctl import threadpool_limits
 
 from vfmodels.errors import DataError
 from vfmodels.evaluation.fitted import warn_unless_converged
-from vfmodels.evaluation.oct.eyes import thickness_fit
 from vfmodels.models.shreve.checks import checked_thickness
 from vfmodels.models.shreve.cohort import Cohort
 from vfmodels.models.shreve.predict import fitted_means
+from vfmodels.studies.oct.eyes import thickness_fit
 
 
 def hide_readings(

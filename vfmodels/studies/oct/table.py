@@ -14,12 +14,12 @@ import xarray as xr
 from vfmodels.data.files import write_csv
 from vfmodels.errors import ComparisonWarning, ConvergenceWarning, DataError
 from vfmodels.evaluation.criteria import loo, waic
-from vfmodels.evaluation.oct.holdout import hide_readings, mspe
 from vfmodels.inference.runner import fit
 from vfmodels.models.pointwise_linear import pointwise_linear
 from vfmodels.models.shreve import shreve
 from vfmodels.models.shreve.checks import checked_thickness
 from vfmodels.models.shreve.cohort import Cohort
+from vfmodels.studies.oct.holdout import hide_readings, mspe
 
 _VARIANTS = {"": (True, True), "-(a)": (False, True), "-(b)": (True, False), "-(ab)": (False, False)}
 #: The factories, by the paper's names.

@@ -13,9 +13,9 @@ from rich.progress import track
 from vfmodels.classical.trend import poplr, trend_metrics
 from vfmodels.data.contract import kind_of, list_some, split_eyes
 from vfmodels.errors import ConvergenceWarning, DataError
-from vfmodels.evaluation.diagnosis.columns import CONVERGED_SUFFIX, warn
-from vfmodels.evaluation.diagnosis.plan import by_eye
-from vfmodels.evaluation.diagnosis.published import SCORE_METRICS, gi_stbound_score
+from vfmodels.studies.diagnosis.columns import CONVERGED_SUFFIX, warn
+from vfmodels.studies.diagnosis.plan import by_eye
+from vfmodels.studies.diagnosis.published import SCORE_METRICS, gi_stbound_score
 
 
 def eye_metrics(

@@ -9,8 +9,8 @@ from sklearn.metrics import roc_auc_score
 from statsmodels.discrete.discrete_model import Logit
 
 import vfmodels as vf
-from vfmodels.evaluation import diagnosis
-from vfmodels.evaluation.diagnosis.sets import parse_sets
+from vfmodels.studies import diagnosis
+from vfmodels.studies.diagnosis.sets import parse_sets
 
 study = partial(diagnosis.study, folds=3, bootstraps=50)
 

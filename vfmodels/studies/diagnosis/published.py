@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from vfmodels.classical.trend.criteria import VERDICT_PREFIX, verdicts
-from vfmodels.evaluation.diagnosis.columns import numbers
+from vfmodels.studies.diagnosis.columns import numbers
 
 METRIC_SETS = MappingProxyType(
     {

@@ -7,7 +7,7 @@ from scipy.special import expit
 from scipy.stats import zscore
 from statsmodels.discrete.discrete_model import Logit
 
-from vfmodels.evaluation.diagnosis.logistic import SEPARATED, fit_logistic
+from vfmodels.studies.diagnosis.logistic import SEPARATED, fit_logistic
 
 
 def separable(design, progressing):

@@ -8,11 +8,11 @@ import pandas as pd
 
 from vfmodels.data.contract import list_some
 from vfmodels.errors import ConvergenceWarning, DataError
-from vfmodels.evaluation.diagnosis.classifier import TOO_FEW, Classifier, train
-from vfmodels.evaluation.diagnosis.columns import numbers, unconverged, warn
-from vfmodels.evaluation.diagnosis.plan import ByEye, Plan, by_eye, make_plan
-from vfmodels.evaluation.diagnosis.sets import Sets, metrics_in
-from vfmodels.evaluation.diagnosis.tables import tabulate
+from vfmodels.studies.diagnosis.classifier import TOO_FEW, Classifier, train
+from vfmodels.studies.diagnosis.columns import numbers, unconverged, warn
+from vfmodels.studies.diagnosis.plan import ByEye, Plan, by_eye, make_plan
+from vfmodels.studies.diagnosis.sets import Sets, metrics_in
+from vfmodels.studies.diagnosis.tables import tabulate
 
 #: Years by which a visit may pass a cut through rounding alone.
 _ROUNDING = 1e-9

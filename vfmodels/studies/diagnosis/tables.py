@@ -8,13 +8,13 @@ import pandas as pd
 from scipy.special import ndtr
 
 from vfmodels.classical.trend.criteria import PROGRESSING, STABLE, VERDICT_PREFIX
-from vfmodels.evaluation.diagnosis import roc
-from vfmodels.evaluation.diagnosis.classifier import TOO_FEW, Classifier
-from vfmodels.evaluation.diagnosis.columns import numbers, unconverged
-from vfmodels.evaluation.diagnosis.logistic import Logistic, fit_logistic, likelihood_ratio_p, null_deviance
-from vfmodels.evaluation.diagnosis.plan import Plan, both_classes
-from vfmodels.evaluation.diagnosis.published import SCORE_METRICS, SCORE_NAME
-from vfmodels.evaluation.diagnosis.sets import Terms, design_matrix, metrics_in
+from vfmodels.studies.diagnosis import roc
+from vfmodels.studies.diagnosis.classifier import TOO_FEW, Classifier
+from vfmodels.studies.diagnosis.columns import numbers, unconverged
+from vfmodels.studies.diagnosis.logistic import Logistic, fit_logistic, likelihood_ratio_p, null_deviance
+from vfmodels.studies.diagnosis.plan import Plan, both_classes
+from vfmodels.studies.diagnosis.published import SCORE_METRICS, SCORE_NAME
+from vfmodels.studies.diagnosis.sets import Terms, design_matrix, metrics_in
 
 _COUNTS = ["eyes", "progressing", "not_assessable", "unconverged"]
 _LIKELIHOOD = ["aic", "lr_p"]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vfmodels.evaluation.diagnosis.logistic import Logistic, fit_logistic
-from vfmodels.evaluation.diagnosis.plan import Plan, both_classes
-from vfmodels.evaluation.diagnosis.roc import best_threshold
-from vfmodels.evaluation.diagnosis.sets import Terms, design_matrix
+from vfmodels.studies.diagnosis.logistic import Logistic, fit_logistic
+from vfmodels.studies.diagnosis.plan import Plan, both_classes
+from vfmodels.studies.diagnosis.roc import best_threshold
+from vfmodels.studies.diagnosis.sets import Terms, design_matrix
 
 TOO_FEW = "too few eyes of one class have its metrics"
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from vfmodels.errors import DataError
-from vfmodels.evaluation.diagnosis.columns import CONVERGED_SUFFIX, numbers
-from vfmodels.evaluation.diagnosis.published import METRIC_SETS, SCORE_NAME
+from vfmodels.studies.diagnosis.columns import CONVERGED_SUFFIX, numbers
+from vfmodels.studies.diagnosis.published import METRIC_SETS, SCORE_NAME
 
 type Sets = str | Iterable[str] | Mapping[str, str]
 #: Each term is the product of its metrics.

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.special import logit
 
 import vfmodels as vf
-from vfmodels.evaluation.diagnosis import gi_stbound_score, study
+from vfmodels.studies.diagnosis import gi_stbound_score, study
 
 
 @pytest.fixture(scope="module")

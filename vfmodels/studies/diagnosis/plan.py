@@ -9,8 +9,8 @@ import pandas as pd
 
 from vfmodels.data.contract import list_some
 from vfmodels.errors import DataError
-from vfmodels.evaluation.diagnosis.columns import warn
-from vfmodels.evaluation.diagnosis.sets import Sets, Terms, parse_sets
+from vfmodels.studies.diagnosis.columns import warn
+from vfmodels.studies.diagnosis.sets import Sets, Terms, parse_sets
 
 #: A value for each eye, or the name of the column of metrics that holds them.
 type ByEye = str | pd.Series | pd.DataFrame | Mapping[Any, Any]

@@ -4,7 +4,7 @@ import pytest
 
 import vfmodels as vf
 from vfmodels.classical.trend import poplr, trend_metrics
-from vfmodels.evaluation.diagnosis import eye_metrics, gi_stbound_score
+from vfmodels.studies.diagnosis import eye_metrics, gi_stbound_score
 
 SHORT = {"draws": 20, "tune": 20, "chains": 2}
 

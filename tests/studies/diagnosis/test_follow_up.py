@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 
 import vfmodels as vf
 from vfmodels.classical.trend import trend_metrics
-from vfmodels.evaluation import diagnosis
+from vfmodels.studies import diagnosis
 
 study = partial(diagnosis.study, sets=["GI", "GI + P1"], folds=2, bootstraps=20)
 follow_up_study = partial(diagnosis.follow_up_study, **study.keywords)

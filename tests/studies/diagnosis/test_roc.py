@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from vfmodels.evaluation.diagnosis import roc
+from vfmodels.studies.diagnosis import roc
 
 
 @pytest.fixture

@@ -1,7 +1,0 @@
-"""How well metrics of progression agree with a clinical label (Berchuck 2018, chapter 3)."""
-
-from vfmodels.evaluation.diagnosis.metrics import eye_metrics, metrics_by_visit
-from vfmodels.evaluation.diagnosis.published import METRIC_SETS, gi_stbound_score
-from vfmodels.evaluation.diagnosis.studies import follow_up_study, study
-
-__all__ = ["METRIC_SETS", "eye_metrics", "follow_up_study", "gi_stbound_score", "metrics_by_visit", "study"]
