@@ -15,11 +15,17 @@ from vfmodels.cli import commands
 
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
+#: The arguments, of any command, that name files or folders.
+_PATHS = ("file", "fit", "more", "labels", "out", "pointwise", "save")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     arguments = _parser().parse_args(argv)
+    # Windows' shells leave `~` as it is, and so do others in quotes or after `=`.
+    vars(arguments).update(
+        {name: _expanded(path) for name, path in vars(arguments).items() if name in _PATHS}
+    )
     if isinstance(sys.stdout, io.TextIOWrapper):
         # An accent in an id must not end a run whose output is set to ASCII.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -58,6 +64,16 @@ def _parser() -> argparse.ArgumentParser:
         command.add_arguments(subparser)
         subparser.set_defaults(run=command.run)
     return parser
+
+
+def _expanded(path: Any) -> Any:
+    if isinstance(path, list):
+        return [_expanded(each) for each in path]
+    if not str(path).startswith("~"):
+        return path
+    from vfmodels.data.files import expanded
+
+    return type(path)(expanded(path))
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

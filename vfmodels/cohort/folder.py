@@ -7,7 +7,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ import pandas as pd
 
 from vfmodels.cohort.table import table_of, warn_of_trouble
 from vfmodels.data.contract import list_some
-from vfmodels.data.files import atomic_write, write_csv
+from vfmodels.data.files import atomic_write, expanded, retried, write_csv
 from vfmodels.errors import DataError, DataWarning
 
 FORMAT_VERSION = 1
@@ -44,12 +44,12 @@ class Entry(NamedTuple):
 
 
 class DamagedError(Exception):
-    """A file of the folder is not as it was written. The message is its path."""
+    """A file of the folder is not as it was written, or stays locked. The message is its path."""
 
 
 def is_cohort_folder(path: str | os.PathLike[str]) -> bool:
     """Whether `fit_cohort` has written to this folder."""
-    return (Path(path).expanduser() / MANIFEST).exists()
+    return (expanded(path) / MANIFEST).exists()
 
 
 def load_cohort(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -66,13 +66,15 @@ def load_cohort(path: str | os.PathLike[str]) -> pd.DataFrame:
     try:
         manifest = folder.manifest()
     except DamagedError as error:
-        raise DataError(f"{error} is damaged: run the fit again, which mends it without refitting.") from None
+        raise DataError(
+            f"{error} is damaged or locked: run the fit again, which mends it without refitting."
+        ) from None
     rows = []
     for entry in (Entry(*listed) for listed in manifest["entries"]):
         try:
             rows.append(folder.stored_row(entry) or entry.row(status="pending"))
         except DamagedError as error:
-            rows.append(entry.row(status="failed", message=f"{error} is damaged."))
+            rows.append(entry.row(status="failed", message=f"{error} is damaged or locked."))
     table = table_of(rows, manifest["run"])
     warn_of_trouble(table)
     return table
@@ -82,7 +84,7 @@ class Folder:
     """Reads and writes one folder. Each file appears whole or not at all."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser()
+        self.path = expanded(path)
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -112,7 +114,7 @@ class Folder:
         return _read(self.path / MANIFEST)
 
     def begin(self, entries: Sequence[Entry], run: Mapping[str, Any]) -> None:
-        _write(self.path / MANIFEST, {"run": run, "entries": entries})
+        _write(self.path / MANIFEST, {"run": run, "entries": entries}, required=False)
         (self.path / ROWS).mkdir(exist_ok=True)
 
     def stored_row(self, entry: Entry, *, check_fit: bool = False) -> Row | None:
@@ -125,7 +127,7 @@ class Folder:
         row, fit = record["row"], self._fit_file(entry)
         if row.get("fit") and not fit.exists():
             return row | {"fit": ""}
-        if row.get("fit") and check_fit and _sha256(fit.read_bytes()) != record["fit_sha256"]:
+        if row.get("fit") and check_fit and _sha256(_content(fit)) != record["fit_sha256"]:
             raise DamagedError(fit)
         return row
 
@@ -136,10 +138,10 @@ class Folder:
         """Write the fit and then the row, which vouches for it."""
         fit_file = self._fit_file(entry)
         if row["status"] == "refused":
-            fit_file.unlink(missing_ok=True)
+            retried(lambda: fit_file.unlink(missing_ok=True))
         if fit is not None:
             fit_file.parent.mkdir(exist_ok=True)
-            with atomic_write(fit_file) as temporary:
+            with atomic_write(fit_file, required=True) as temporary:
                 temporary.write_bytes(fit)
             row = row | {"fit": f"{FITS}/{fit_file.name}"}
         _write(self._row_file(entry), {"key": entry.key, "row": row, "fit_sha256": fit and _sha256(fit)})
@@ -153,10 +155,13 @@ class Folder:
             try:
                 self.manifest()
             except DamagedError as error:
-                warnings.warn(f"{error} is damaged, and is written anew.", DataWarning, stacklevel=2)
+                warnings.warn(
+                    f"{error} is damaged or locked, and is written anew.", DataWarning, stacklevel=2
+                )
         for folder in (".", ROWS, FITS):
             for leftover in (self.path / folder).glob(f".{'[0-9a-f]' * 12}.partial.*"):
-                leftover.unlink()
+                with suppress(PermissionError):
+                    leftover.unlink()
 
     def _row_file(self, entry: Entry) -> Path:
         return self.path / ROWS / f"{entry.stem}.json"
@@ -174,17 +179,24 @@ def _sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _write(path: Path, content: Mapping[str, Any]) -> None:
+def _write(path: Path, content: Mapping[str, Any], *, required: bool = True) -> None:
     whole = {"format_version": FORMAT_VERSION, "sha256": _sha256(json.dumps(content).encode()), **content}
-    with atomic_write(path) as temporary:
+    with atomic_write(path, required=required) as temporary:
         temporary.write_text(json.dumps(whole) + "\n")
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return retried(path.read_bytes)
+    except (IsADirectoryError, PermissionError):
+        raise DamagedError(path) from None
 
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        content = dict(json.loads(path.read_bytes()))
+        content = dict(json.loads(_content(path)))
         version = int(content.pop("format_version"))
-    except (IsADirectoryError, ValueError, TypeError, KeyError):
+    except (ValueError, TypeError, KeyError):
         raise DamagedError(path) from None
     if version > FORMAT_VERSION:
         raise DataError(

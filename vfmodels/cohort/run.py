@@ -135,7 +135,7 @@ def _resume(
         else:
             rows[entry] = row
     if damaged:
-        message = f"{len(damaged)} damaged files are made again: {list_some(damaged)}."
+        message = f"{len(damaged)} damaged or locked files are made again: {list_some(damaged)}."
         warnings.warn(message, DataWarning, stacklevel=3)
     return to_do
 

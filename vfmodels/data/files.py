@@ -4,21 +4,48 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from vfmodels.errors import DataWarning
+
+#: Seconds between tries at a locked file. A virus scanner or a reader lets go within them; Excel does not.
+_PAUSES = (0.05, 0.15, 0.3, 0.5, 1.0)
 #: Text that a spreadsheet would run as a formula. Leading quotes count, so that guarding can be undone.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """The path with a leading `~` as the home folder. A name such as `~old.csv` stays as it is."""
+    given = Path(path)
+    # Windows would take any such name for a user's; elsewhere an unknown user raises.
+    with suppress(RuntimeError):
+        return given.expanduser() if os.name == "posix" or given.parts[:1] == ("~",) else given
+    return given
+
+
+def retried[Value](action: Callable[[], Value]) -> Value:
+    """Act on a file that another program may hold for a moment, which on Windows locks it."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
+
+
 @contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a temporary path, which replaces `path` if the block ends well and is removed if not."""
-    target = Path(os.path.realpath(Path(path).expanduser()))
+def atomic_write(path: str | os.PathLike[str], *, required: bool = False) -> Iterator[Path]:
+    """Yield a temporary path, which replaces `path` if the block ends well and is removed if not.
+
+    If `path` stays locked, what was written is kept beside it, with a warning, or an error if `required`.
+    """
+    target = Path(os.path.realpath(expanded(path)))
     if target.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder. Give the name of a file.")
     if not target.parent.is_dir():
@@ -39,9 +66,27 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
             shutil.copymode(target, temporary)
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        temporary.replace(target)
+        _put_in_place(temporary, target, required)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _put_in_place(temporary: Path, target: Path, required: bool) -> None:
+    spare = target.with_name(f"{target.stem}.vfmodels-new{target.suffix}")
+    try:
+        retried(lambda: temporary.replace(target))
+    except PermissionError:
+        message = f"{target} is locked, perhaps open in another program, and still has its old content."
+        with suppress(OSError):
+            temporary.replace(spare)
+            message += f" The new content is in {spare.name}, beside it."
+        if required:
+            raise PermissionError(message) from None
+        warnings.warn(message, DataWarning, stacklevel=2)
+    else:
+        # One that an earlier write left would pass for the newer of the two.
+        with suppress(OSError):
+            spare.unlink()
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:

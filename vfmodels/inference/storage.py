@@ -1,11 +1,10 @@
 """Saved fits: one netCDF file each."""
 
 import os
-from pathlib import Path
 
 import xarray as xr
 
-from vfmodels.data.files import atomic_write
+from vfmodels.data.files import atomic_write, expanded, retried
 from vfmodels.errors import DataError
 
 FORMAT_VERSION = 1
@@ -15,17 +14,19 @@ def save(result: xr.DataTree, path: str | os.PathLike[str]) -> None:
     """Write a result of `fit` to a netCDF file, which appears whole or not at all."""
     if not isinstance(result, xr.DataTree) or "format_version" not in result.attrs:
         raise DataError("Only a result of `vfmodels.fit` can be saved: this has no `format_version`.")
-    with atomic_write(path) as temporary:
+    with atomic_write(path, required=True) as temporary:
         result.to_netcdf(temporary, engine="h5netcdf")
 
 
 def load(path: str | os.PathLike[str]) -> xr.DataTree:
     """Read a saved fit into memory."""
-    if not Path(path).is_file():
+    if not (file := expanded(path)).is_file():
         raise DataError(f"{path}: there is no such file.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as stored:
+        with retried(lambda: xr.open_datatree(file, engine="h5netcdf")) as stored:
             result = stored.load()
+    except PermissionError as error:
+        raise DataError(f"{path} is locked by another program, or you may not read it.") from error
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise DataError(
             f"{path} is truncated, damaged or not a saved fit: copy it again, or refit."

@@ -5,13 +5,12 @@ import os
 import warnings
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from vfmodels.data.files import write_csv
+from vfmodels.data.files import expanded, write_csv
 from vfmodels.errors import ComparisonWarning, ConvergenceWarning, DataError
 from vfmodels.evaluation.criteria import loo, waic
 from vfmodels.inference.runner import fit
@@ -111,9 +110,10 @@ def _digest(cohort: xr.Dataset, random_seed: int, settings: dict[str, Any]) -> s
 def _saved_rows(path: str | os.PathLike[str] | None, run: str) -> dict[Any, Any]:
     if path is None:
         return {}
-    if not Path(path).parent.is_dir():
-        raise ValueError(f"Cannot write {path}: there is no folder {Path(path).parent}.")
-    if not Path(path).exists():
+    path = expanded(path)
+    if not path.parent.is_dir():
+        raise ValueError(f"Cannot write {path}: there is no folder {path.parent}.")
+    if not path.exists():
         return {}
     try:
         saved = pd.read_csv(path, index_col="model")
