@@ -7,8 +7,8 @@ import xarray as xr
 
 from tests.data import writers
 from vfmodels.data import make_erg, make_fields, make_thickness, read_labels, schemas, write_tidy
-from vfmodels.data.any_kind import read_any
 from vfmodels.data.contract import CEILING_DB, kind_of
+from vfmodels.data.readers.any_kind import read_any
 
 
 def assert_meets(path, name):

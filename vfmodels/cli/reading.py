@@ -53,7 +53,7 @@ def add_reader_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read_input(arguments: argparse.Namespace, kind: "Kind | None" = None) -> "xr.Dataset":
     """Read the command's file, recognising its kind unless that is given."""
-    from vfmodels.data.any_kind import read_any
+    from vfmodels.data.readers.any_kind import read_any
 
     if kind and arguments.kind not in (None, kind):
         raise ValueError(f"This command reads {kind}, not {arguments.kind}.")

@@ -2,9 +2,9 @@ from .contract import make_erg as make_erg
 from .contract import make_fields as make_fields
 from .contract import make_thickness as make_thickness
 from .contract import split_eyes as split_eyes
-from .erg import read_erg as read_erg
-from .fields import read_fields as read_fields
-from .labels import read_labels as read_labels
+from .readers.erg import read_erg as read_erg
+from .readers.fields import read_fields as read_fields
+from .readers.labels import read_labels as read_labels
+from .readers.thickness import read_thickness as read_thickness
 from .report import left_out as left_out
-from .thickness import read_thickness as read_thickness
 from .tidy import write_tidy as write_tidy

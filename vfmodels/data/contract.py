@@ -23,6 +23,7 @@ DAYS_PER_YEAR = 365.25
 #: The highest sensitivity that a perimeter reports.
 CEILING_DB = 50.0
 READINGS: dict[Kind, str] = {"fields": "sensitivity", "thickness": "thickness", "erg": "response"}
+HOLDS: dict[Kind, str] = {"fields": "visual fields", "thickness": "OCT thickness", "erg": "a multifocal ERG"}
 
 
 def kind_of(data: xr.Dataset) -> Kind:

@@ -1,6 +1,8 @@
 """What went wrong or was left out in one reading, gathered so that the user hears all of it at once."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn, SupportsInt
 
@@ -62,6 +64,16 @@ class Report:
         """Record a problem that reading cannot go past."""
         self.problem(message, file, row, column)
         raise self._error() from None
+
+    @contextmanager
+    def each_file(self, name: object) -> Iterator[None]:
+        """Go on to the next file after one is refused. Its problems stay recorded."""
+        try:
+            yield
+        except FileProblems:
+            pass
+        except OSError as error:
+            self.problem(f"cannot be read: {error.strerror}.", str(name))
 
     def stop_on_problems(self) -> None:
         """Raise what has been recorded, if anything."""

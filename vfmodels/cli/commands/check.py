@@ -24,8 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from vfmodels.data import left_out, write_tidy
-    from vfmodels.data.contract import kind_of
-    from vfmodels.data.inputs import HOLDS
+    from vfmodels.data.contract import HOLDS, kind_of
     from vfmodels.data.report import FileProblems
 
     _refuse_to_overwrite(arguments)

@@ -1,0 +1,43 @@
+"""What a format's module states."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from vfmodels.data.contract import Kind
+from vfmodels.data.tables.inputs import Document, Grid, Inputs
+from vfmodels.data.tables.table import Table
+
+type File = Grid | Document
+
+
+@dataclass(frozen=True, eq=False)
+class Format:
+    """How the files of a device, program or registry are known and made into tables, and their customs.
+
+    Attributes:
+        read: Makes tables of all the files that `recognises` took. A table under column names needs none.
+        columns: Its columns by role, where the usual names do not say. The user's mapping goes first.
+        left_eyes: How it stores them by custom, `"mirrored"` or `"as_tested"`.
+        units: Of an ERG's responses.
+    """
+
+    name: str
+    kind: Kind
+    recognises: Callable[[File], bool]
+    read: Callable[[list[Any], Inputs], Iterable[Table]] | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    left_eyes: str | None = None
+    units: str | None = None
+
+
+def has_columns(*keys: str) -> Callable[[File], bool]:
+    """Recognise a table by some of its column names, as `schemas.key` spells them."""
+    return lambda file: (
+        isinstance(file, Grid) and file.header is not None and set(keys) <= set(file.header.keys)
+    )
+
+
+def is_document(syntax: str, mark: str = "") -> Callable[[File], bool]:
+    """Recognise XML, JSON or DICOM, with some text near its start."""
+    return lambda file: isinstance(file, Document) and file.syntax == syntax and mark in file.start

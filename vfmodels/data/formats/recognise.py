@@ -1,0 +1,136 @@
+"""Which format and which kind of data each file holds, and the tables that come of them."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from vfmodels.data.contract import HOLDS, Kind
+from vfmodels.data.formats import FORMATS
+from vfmodels.data.formats.format import File, Format
+from vfmodels.data.schemas import NAMES
+from vfmodels.data.tables.inputs import Grid, Inputs
+from vfmodels.data.tables.options import mapping, option
+from vfmodels.data.tables.table import Table, table_under
+
+_OWN_ROLES: dict[Kind, tuple[str, ...]] = {
+    "fields": ("sensitivity",),
+    "erg": ("hexagon", "time_ms"),
+    "thickness": ("thickness", "superpixel"),
+}
+#: Names that several kinds use.
+_SHARED = {"value", "location"}
+_FIELD_SIZES = {52, 54, 76, 100}
+#: Roles that a series of visits has and an ERG has not.
+_SERIES_ROLES = ("id", "date", "years", "months", "weeks", "days", "age", "visit")
+
+
+def files_of(inputs: Inputs) -> list[File]:
+    """Every file, with the worksheet of readings standing for its workbook."""
+    files: list[File] = []
+    for grids in inputs.books:
+        name = grids[0].name
+        # Notes and code books on further worksheets are usual.
+        chosen = grids if len(grids) == 1 else list(filter(kind_shown, grids))
+        if len(chosen) != 1:
+            choose = option("sheet", "NAME")
+            inputs.report.problem(f"it has several worksheets. Choose one with {choose}.", name)
+            continue
+        if len(grids) > 1:
+            inputs.report.notice("of its worksheets, only the one with readings was read.", name)
+        files += chosen
+    if inputs.alone:
+        inputs.report.stop_on_problems()
+    return files + inputs.documents
+
+
+def only_grid(inputs: Inputs, what: str) -> Grid:
+    """The grid of a reader that takes just one."""
+    files = files_of(inputs)
+    inputs.report.stop_on_problems()
+    if len(files) != 1 or not isinstance(files[0], Grid):
+        inputs.report.refuse(f"{what} must be one table, in one CSV or xlsx file.", inputs.name)
+    return files[0]
+
+
+def format_of(file: File) -> Format | None:
+    """The format that recognises the file, if any does."""
+    return next((own for own in FORMATS if own.recognises(file)), None)
+
+
+def tables_of(inputs: Inputs, kind: Kind) -> list[tuple[Table, Format | None]]:
+    """The tables that may hold this kind of data, each with its format. Other files are passed over."""
+    files, report = files_of(inputs), inputs.report
+    by_format: dict[Format | None, list[File]] = defaultdict(list)
+    for file in files:
+        own = format_of(file)
+        if why := _why_not(file, own, kind, alone=inputs.alone):
+            inputs.pass_over(file.name, why)
+        else:
+            by_format[own if own and own.kind == kind else None].append(file)
+    tables = []
+    for own in filter(by_format.__contains__, [None, *FORMATS]):
+        read = own.read if own and own.read else _under_headers
+        with report.each_file(inputs.name):
+            tables += [(table, own) for table in read(by_format[own], inputs)]
+    # Eyes keep the order of their files, with tables before documents.
+    order = {file.name: position for position, file in enumerate(files) if isinstance(file, Grid)}
+    tables.sort(key=lambda found: order.get(found[0].sheet.name, len(files)))
+    for table, own in tables:
+        table.header.preferred = dict(own.columns) if own else {}
+        report.layouts[own.name if own else "tidy" if table.header.is_tidy(kind) else "table"] = None
+    if not tables:
+        report.stop_on_problems()
+        report.refuse(f"no file holds {HOLDS[kind]}.", inputs.name)
+    return tables
+
+
+def _why_not(file: File, own: Format | None, kind: Kind, *, alone: bool) -> str | None:
+    shown = kind_shown(file)
+    if not isinstance(file, Grid):
+        return None if shown == kind else f"it is not a table of {HOLDS[kind]}"
+    if shown not in (None, kind):
+        return f"it holds {HOLDS[shown]}, not {HOLDS[kind]}"
+    if own and own.read:
+        return None
+    if file.header is None:
+        return f"no row has column names that we know: give {mapping('ROLE')}"
+    return "it holds labels" if not alone and not shown and file.header.has("label") else None
+
+
+def _under_headers(grids: list, inputs: Inputs) -> Iterable[Table]:
+    for grid in grids:
+        with inputs.report.each_file(grid.name):
+            yield table_under(grid.sheet, grid.header, inputs.options, inputs.report)
+
+
+def kind_shown(file: File) -> Kind | None:
+    """The kind of a device's file, or the kind that a table's columns show, if they do."""
+    # A format that is known by a few column names alone proves no kind: any table may have those.
+    if (own := format_of(file)) and own.read:
+        return own.kind
+    if not isinstance(file, Grid) or (header := file.header) is None:
+        return None
+    for kind, roles in _OWN_ROLES.items():
+        if any(header.given.get(role) for role in roles):
+            return kind
+    sizes = {len(members) for members in header.numbered().values()}
+    if header.has(*_SERIES_ROLES):
+        if header.coordinates() or sizes & _FIELD_SIZES:
+            return "fields"
+        if header.superpixels():
+            return "thickness"
+    for kind, roles in _OWN_ROLES.items():
+        if any((NAMES[role] - _SHARED).intersection(header.keys) for role in roles):
+            return kind
+    return None
+
+
+def likeliest_kind(grid: Grid) -> Kind:
+    """For a table whose names show no kind, the reader whose messages will help most."""
+    sheet, header = grid.sheet, grid.header
+    if header is not None and header.has(*_SERIES_ROLES):
+        return "fields"
+    sizes = {len(members) for members in header.numbered().values()} if header else set()
+    rows, columns = sheet.codes.shape
+    is_matrix = (columns >= 20 and not sizes & {52, 54}) or rows in (61, 62, 103, 104)
+    names_response = header is not None and header.has("sample", "response") and not header.has("x")
+    return "erg" if is_matrix or names_response else "fields"

@@ -1,1 +1,0 @@
-"""One module for each layout that a table of column names cannot describe."""

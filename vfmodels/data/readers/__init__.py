@@ -1,0 +1,1 @@
+"""Tables to Datasets: whose eye each row is, when it was tested, and where each reading lies."""

@@ -1,0 +1,105 @@
+"""From the tests that files hold to each eye's series: joined, weeded and put in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from vfmodels.data.contract import list_some
+from vfmodels.data.readers.visits import eye_ids
+from vfmodels.data.report import Report, counted, place
+from vfmodels.data.schemas import NAMES
+from vfmodels.data.tables.options import mapping
+from vfmodels.data.tables.table import Table
+
+
+@dataclass(eq=False)
+class Tests:
+    """A row for each test or scan: in `visits` as `read_visits` describes, and its readings in `values`."""
+
+    visits: pd.DataFrame
+    values: NDArray
+
+    def take(self, rows: NDArray) -> Self:
+        """Some of the tests, by mask or position."""
+        return type(self)(self.visits.iloc[rows].reset_index(drop=True), self.values[rows])
+
+    def without(self, dropped: ArrayLike, reason: str, name: str, report: Report) -> Self:
+        """The tests that are not `dropped`. The others are announced and listed."""
+        dropped = np.asarray(dropped, bool)
+        if not dropped.any():
+            return self
+        if dropped.all():
+            report.refuse(f"no test is left, as each {reason}.", name)
+        gone = self.visits[dropped]
+        sources = list(map(place, gone["file"], gone["row"]))
+        report.leave_out(eye=gone["eye"].to_numpy(), source=sources, reason=reason)
+        shown = list_some([source.removeprefix(f"{name}, ") for source in sources], 5)
+        report.notice(f"left out {counted(len(gone), 'test')} ({shown}), as each {reason}.", name)
+        return self.take(~dropped)
+
+    def years(self) -> NDArray:
+        """The time of each test since its eye's first."""
+        visits = self.visits
+        since = visits["time"] - visits.groupby("eye")["time"].transform("min")
+        return (since / visits["per_year"]).to_numpy(float)
+
+
+def name_unnamed(table: Table, visits: pd.DataFrame, used: ArrayLike, *, alone: bool) -> None:
+    """A table without ids is one patient's. Among other files, it takes its file's name."""
+    if (visits["id"] != "").any():
+        return
+    if not alone:
+        visits["id"] = Path(table.sheet.name).stem
+    header = table.header
+    known = {column for role in NAMES for column in header.matches(role)} | set(np.ravel(used).tolist())
+    if "id" not in header.given and any(
+        name and column not in known for column, name in enumerate(header.names)
+    ):
+        table.notice(f"no id column was found, so all rows are one patient's. If not, give {mapping('id')}.")
+
+
+def join(parts: Sequence[Tests], name: str, report: Report) -> Tests:
+    """All tests that have a reading, each once, with their `eye`: by eye in file order, then by time."""
+    report.stop_on_problems()
+    visits = pd.concat([part.visits for part in parts], ignore_index=True)
+    visits["eye"] = eye_ids(visits)
+    values = parts[0].values if len(parts) == 1 else np.concatenate([part.values for part in parts])
+    scales = visits.groupby("eye", sort=False)["scale"].nunique()
+    if (scales > 1).any():
+        eyes = list_some(scales.index[scales > 1])
+        report.refuse(f"the files time the tests of {eyes} in different ways, such as dates and ages.", name)
+    # Ties are broken by the readings, so that the order of the rows does not matter.
+    visits["readings"] = _fingerprints(values)
+    keys = [visits[column].to_numpy() for column in ("readings", "clock", "visit", "time")]
+    tests = Tests(visits, values).take(np.lexsort([*keys, pd.factorize(visits["eye"])[0]]))
+    if "other_grid" in visits:
+        reason = "is not a 24-2, 24-2C or 30-2 (another grid needs `lattice=`)"
+        tests = tests.without(tests.visits["other_grid"], reason, name, report)
+    tests = tests.without(np.isnan(tests.values).all(axis=1), "has no reading", name, report)
+    repeats = tests.visits.duplicated(["eye", "time", "visit", "clock", "readings"])
+    tests = tests.without(repeats, "is a duplicate of another", name, report)
+    if "tidy" not in report.layouts:
+        _notice_pairs(tests.visits[tests.visits["side"] == ""], name, report)
+    return tests
+
+
+def _notice_pairs(visits: pd.DataFrame, name: str, report: Report) -> None:
+    """Without a side, tests that come in pairs may be of two eyes."""
+    paired = visits.duplicated(["eye", "time"], keep=False).groupby(visits["eye"], sort=False)
+    suspect = (paired.sum() >= 4) & (paired.mean() > 0.75)
+    if suspect.any():
+        report.notice(
+            f"most tests of {list_some(suspect.index[suspect])} share their day with another. "
+            f"If they are of two eyes, give {mapping('side')}.",
+            name,
+        )
+
+
+def _fingerprints(values: NDArray) -> NDArray:
+    filled = pd.DataFrame(np.where(np.isnan(values), np.inf, values + 0.0))
+    return pd.util.hash_pandas_object(filled, index=False).to_numpy()

@@ -1,0 +1,122 @@
+"""The names above a table: which row holds them, and which column plays which role."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from vfmodels.data import limits
+from vfmodels.data.schemas import NAMES, key, tidy_columns
+from vfmodels.data.tables.options import Columns
+from vfmodels.data.tables.sheets import Sheet
+from vfmodels.data.tables.text import clean, fold
+
+_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]")
+_NUMBERED = re.compile(r"(.*?)(\d{1,6})")
+_ROW_AND_COLUMN = re.compile(r"(|.*\D)([1-8])(?:[.,_ -]|_?c)([1-8])")
+_COORDINATES = re.compile(r"(|.*?[^\d-])(-?\d{1,2})[^\d-]+(-?\d{1,2})\)?")
+_KNOWN = frozenset().union(*NAMES.values())
+_LONGEST_NAME = 200
+#: Fewer like columns than this are no set of points.
+_FAMILY = 16
+
+type Families[Member] = dict[str, list[tuple[Member, int]]]
+
+
+class Header:
+    """Column names, compared without regard to case, spaces, punctuation or a unit in brackets.
+
+    Attributes:
+        given: The user's mapping from role to name.
+        preferred: A known layout's, which gives way to the user's.
+        made_up: The file has no names, and these only number its columns.
+    """
+
+    def __init__(
+        self, names: list[str], given: Columns | None = None, position: int = 0, *, made_up: bool = False
+    ) -> None:
+        self.names, self.given, self.position, self.made_up = names, dict(given or {}), position, made_up
+        self.preferred: dict[str, str] = {}
+        folded = [fold(name[:_LONGEST_NAME]) for name in names]
+        parts = [_UNIT.fullmatch(name) for name in folded]
+        self._bare = [part[1] if part else name for name, part in zip(folded, parts, strict=True)]
+        self.units = [part[2].strip() if part else "" for part in parts]
+        self.keys = list(map(key, self._bare))
+
+    def named(self, name: object) -> list[int]:
+        """The columns of this name: those that have it exactly, or else loosely."""
+        text = clean(str(name))
+        exact = [column for column, own in enumerate(self.names) if own == text]
+        loose = key(text) or None
+        return exact or [
+            column for column, own in enumerate(self.names) if loose in (key(own), self.keys[column])
+        ]
+
+    def matches(self, role: str) -> list[int]:
+        """The columns that could play a role."""
+        if role in self.given:
+            return self.named(self.given[role]) if self.given[role] else []
+        taken = {
+            column for name in self.given.values() if isinstance(name, str) for column in self.named(name)
+        }
+        preferred = self.named(self.preferred[role]) if role in self.preferred else []
+        found = preferred or [column for column, own in enumerate(self.keys) if own in NAMES[role]]
+        return [column for column in found if column not in taken]
+
+    def has(self, *roles: str) -> bool:
+        """Whether any of the roles has a column."""
+        return any(map(self.matches, roles))
+
+    def is_tidy(self, schema: str) -> bool:
+        """Whether these are the columns of one of our own layouts, and no others."""
+        return sorted(filter(None, self.keys)) == sorted(map(key, tidy_columns(schema)))
+
+    def numbered(self) -> Families[int]:
+        """Sets of columns such as l1, l2 …, by their prefix: the number and position of each."""
+        return {
+            prefix: [(numbers[0], column) for numbers, column in members]
+            for prefix, members in self._families(_NUMBERED).items()
+        }
+
+    def superpixels(self) -> Families[tuple[int, ...]]:
+        """Sets of columns such as GCC_2.2, GCC_2.3 …: the (row, column) and position of each."""
+        return self._families(_ROW_AND_COLUMN)
+
+    def coordinates(self) -> Families[tuple[int, ...]]:
+        """Sets of columns such as x-9y21, x-3y21 …: the (x, y) and position of each."""
+        families = self._families(_COORDINATES)
+        return {
+            prefix: members for prefix, members in families.items() if min(y for (_, y), _ in members) < 0
+        }
+
+    def _families(self, pattern: re.Pattern[str]) -> Families[tuple[int, ...]]:
+        families = defaultdict(list)
+        for column, name in enumerate(self._bare):
+            if found := pattern.fullmatch(name):
+                families[key(found[1])].append((tuple(map(int, found.groups()[1:])), column))
+        return {prefix: sorted(members) for prefix, members in families.items() if len(members) >= _FAMILY}
+
+
+def full_rows(sheet: Sheet) -> list[int]:
+    """The first rows that are at least half as full as the table's usual row, which titles are not."""
+    filled = sheet.filled[: 5 * limits.TITLE_ROWS].sum(axis=1)
+    if not filled.any():
+        return []
+    usual = np.quantile(filled[filled > 0][-20:], 0.75)
+    return np.flatnonzero(filled[: limits.TITLE_ROWS + 1] >= max(usual / 2, min(usual, 2))).tolist()
+
+
+def find_header(sheet: Sheet, given: Columns | None) -> Header | None:
+    """The row that has most known names, if any row has one."""
+    known = _KNOWN | {key(name) for name in (given or {}).values() if isinstance(name, str) and name}
+    best, most = None, 0
+    for position in full_rows(sheet):
+        names = sheet.row(position)
+        if sum(name[:1].isalpha() for name in names) <= most:
+            continue
+        header = Header(names, given, position)
+        score = sum(own in known or key(name) in known for own, name in zip(header.keys, names, strict=True))
+        score += sum(len(members) for prefix, members in header.numbered().items() if prefix[:1].isalpha())
+        if score > most:
+            best, most = header, score
+    return best
