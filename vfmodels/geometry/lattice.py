@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from vfmodels.errors import DataError
+from vfmodels.geometry.labels import in_order, labels_on, square_in_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +28,11 @@ class Covariate:
     period: float | None = None
     scale: float = 1.0
 
-    def _distance(self, name: str, edges: NDArray, size: int) -> NDArray:
-        values = np.asarray(self.values, dtype=float)
+    def _distance(self, name: str, edges: NDArray, locations: Any) -> NDArray:
+        values, size = self.values, len(locations)
+        if isinstance(values, xr.DataArray) and "location" in values.dims:
+            values = values.transpose("location", ...)
+        values = np.asarray(in_order(values, locations, f"Covariate {name!r}"), dtype=float)
         if values.ndim not in (1, 2) or len(values) != size or not np.isfinite(values).all():
             raise DataError(f"Covariate {name!r} needs a finite value for each of the {size} locations.")
         if not self.scale > 0 or (self.period is not None and not self.period > 0):
@@ -42,9 +47,12 @@ class Covariate:
 class Lattice:
     """Areal units and their neighbourhood, built and checked apart from any model.
 
+    A Series, DataFrame, DataArray or dict is matched to `locations` by its labels. Plain arrays are in the
+    order of `locations`.
+
     Args:
         locations: A label for each location, as on the data's `location` dimension.
-        neighbours: Pairs of labels, or a symmetric 0/1 matrix in the order of `locations`.
+        neighbours: Pairs of labels, or a symmetric 0/1 matrix.
         covariates: By name, each a `Covariate` or plain values. STBound, spCP and Lee-Mitchell need one.
         sectors: A label for each location. SPROG ties neighbours less across sectors.
 
@@ -65,18 +73,23 @@ class Lattice:
         size = self.locations.size
         if self.locations.ndim != 1 or size < 2 or len(set(self.locations)) != size:
             raise DataError("A lattice needs two or more locations, each with a label of its own.")
-        self.edges = _edges(self.locations, np.asarray(neighbours))
-        self.metrics = tuple(covariates or ())
+        labels = locations if isinstance(locations, pd.Series) else self.locations
+        covariates = {} if covariates is None else covariates
+        self.edges = _edges(labels, neighbours)
+        self.metrics = tuple(covariates)
         self.dissimilarity = np.empty((len(self.edges), len(self.metrics)))
-        for column, (name, given) in enumerate((covariates or {}).items()):
+        for column, (name, given) in enumerate(covariates.items()):
             covariate = given if isinstance(given, Covariate) else Covariate(given)
-            self.dissimilarity[:, column] = covariate._distance(name, self.edges, size)
-        self.sectors = None if sectors is None else np.array(sectors, dtype=str)
+            self.dissimilarity[:, column] = covariate._distance(name, self.edges, labels)
+        self.sectors = (
+            None if sectors is None else np.array(in_order(sectors, labels, "`sectors`"), dtype=str)
+        )
         if self.sectors is not None and self.sectors.shape != (size,):
             raise DataError(f"`sectors` needs one label for each of the {size} locations.")
 
     def matrix(self, weights: ArrayLike = 1.0) -> NDArray:
         """The symmetric matrix with `weights` on the edges: by default, the adjacency matrix."""
+        weights = in_edge_order(weights, self.locations[self.edges])
         matrix = np.zeros((len(self.locations),) * 2)
         first, second = self.edges.T
         matrix[first, second] = matrix[second, first] = weights
@@ -105,9 +118,20 @@ def with_lattice(data: xr.Dataset, lattice: Lattice) -> xr.Dataset:
     return data
 
 
-def _edges(locations: NDArray, neighbours: NDArray) -> NDArray:
-    size = len(locations)
+def in_edge_order(weights: Any, pairs: NDArray) -> Any:
+    """Weights that are labelled by pairs of locations, either way round, in the order of `pairs`."""
+    own = labels_on(weights, -1)
+    if not isinstance(own, pd.MultiIndex):
+        return weights
+    given = set(own)
+    wanted = [pair if pair in given else pair[::-1] for pair in map(tuple, pairs.tolist())]
+    return in_order(weights, wanted, "`weights`", -1)
+
+
+def _edges(locations: Any, given: Any) -> NDArray:
+    size, neighbours = len(locations), np.asarray(given)
     if neighbours.shape == (size, size) and np.isin(neighbours, (0, 1)).all():
+        neighbours = np.asarray(square_in_order(given, locations, "The matrix of neighbours"))
         if (neighbours != neighbours.T).any():
             raise DataError("The matrix of neighbours is not symmetric.")
         pairs = np.argwhere(neighbours)
