@@ -71,6 +71,7 @@ def test_an_erg_is_continued_with_a_warning_if_the_fit_is_doubtful(capsys):
     ("line", "message"),
     [
         ("fit.nc --times 2027", "beyond a lifetime"),
+        ("fit.nc --times 2027 -3000", "beyond a lifetime"),
         ("fit.nc --times nan", "finite numbers"),
         ("fit.nc --times 5 --eye left", "no eye 'left': choose from simulated"),
         ("fit.nc --times 5 --out fit.nc", "is the input file"),

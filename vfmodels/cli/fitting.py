@@ -1,8 +1,9 @@
 """What the commands that fit share: naming models, choosing an eye, and the sampler's options."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import vfmodels as vf
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -13,7 +14,6 @@ DEFAULT_MODELS = {
     "thickness": ["shreve", "shreve:visit_effects=false", "pointwise_linear"],
     "erg": ["ar_field", "ar_field:smoothing=none"],
 }
-_NETCDF_MARK = b"\x89HDF"
 _SETTINGS = ("method", "draws", "tune", "chains", "cores", "random_seed", "progressbar")
 
 
@@ -29,6 +29,11 @@ def add_sampler_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--quiet", dest="progressbar", action="store_false", help="show no progress")
 
 
+def add_permutations_argument(parser: argparse.ArgumentParser) -> None:
+    text = "for PoPLR (default 5000; 0 leaves it out)"
+    parser.add_argument("--permutations", type=int, default=5000, metavar="N", help=text)
+
+
 def seed(text: str) -> int:
     """The type of a seed, under the name that argparse's message uses."""
     if int(text) < 0:
@@ -40,6 +45,13 @@ def sampler_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in _SETTINGS}
 
 
+def model_names(arguments: argparse.Namespace, data: "xr.Dataset") -> list[str]:
+    """Those of --models, or the default ones for these data."""
+    from vfmodels.data.contract import kind_of
+
+    return arguments.models or DEFAULT_MODELS[kind_of(data)]
+
+
 def build_model(text: str, data: "xr.Dataset") -> Any:
     """The model that `text` names, on these data."""
     from vfmodels.models.naming import factory_named
@@ -47,36 +59,32 @@ def build_model(text: str, data: "xr.Dataset") -> Any:
     return factory_named(text)(data)
 
 
-def choose_eye(data: "xr.Dataset", eye: str | None, file: str, other_way: str = "") -> "xr.Dataset":
-    """The eye asked for. Without one, all of a file that is not visual fields of several eyes."""
-    from vfmodels.data.contract import kind_of, list_some, split_eyes
+def fit_each(names: list[str], data: "xr.Dataset", arguments: argparse.Namespace) -> "dict[str, xr.DataTree]":
+    # All are built first, so that a mistake in the last does not wait for the first to be sampled.
+    models = {name: build_model(name, data) for name in names}
+    return {name: vf.fit(model, **sampler_settings(arguments)) for name, model in models.items()}
 
-    if eye is None and kind_of(data) != "fields":
+
+def chosen_eyes(data: "xr.Dataset", arguments: argparse.Namespace) -> "xr.Dataset":
+    """The eye of --eye, or without it the whole file."""
+    from vfmodels.data.contract import list_some
+
+    if arguments.eye is None:
         return data
-    eyes = split_eyes(data)
-    if eye is None and len(eyes) > 1:
+    if arguments.eye not in (eyes := vf.split_eyes(data)):
         raise ValueError(
-            f"{file} holds {len(eyes)} eyes ({list_some(list(eyes))}): choose one with --eye{other_way}."
+            f"{arguments.file} has no eye {arguments.eye!r}: choose from {list_some(list(eyes))}."
         )
-    if eye is not None and eye not in eyes:
-        raise ValueError(f"{file} has no eye {eye!r}: choose from {list_some(list(eyes))}.")
-    return data if eye is None else eyes[eye]
+    return eyes[arguments.eye]
 
 
-def check_output(path: str, source: str) -> None:
-    """Refuse, before any sampling, a path that cannot be written or that is the input."""
-    target = Path(path)
-    if target.is_dir():
-        raise ValueError(f"{path} is a folder: give the name of a file.")
-    if not target.parent.is_dir():
-        raise ValueError(f"Cannot write {path}: there is no folder {target.parent}.")
-    if target.exists() and Path(source).exists() and target.samefile(source):
-        raise ValueError(f"{path} is the input file: choose another name for the output.")
+def data_of_one_fit(data: "xr.Dataset", arguments: argparse.Namespace, other_way: str = "") -> "xr.Dataset":
+    """The chosen eyes, which for visual fields must be one."""
+    from vfmodels.data.contract import kind_of, list_some
 
-
-def is_saved_fit(path: Path) -> bool:
-    """Whether a command's `file` is a fit, and not data."""
-    if path.suffix == ".nc" or not path.is_file():
-        return path.suffix == ".nc"
-    with path.open("rb") as file:
-        return file.read(len(_NETCDF_MARK)) == _NETCDF_MARK
+    data = chosen_eyes(data, arguments)
+    if kind_of(data) == "fields" and len(eyes := list(vf.split_eyes(data))) > 1:
+        raise ValueError(
+            f"{arguments.file} holds {len(eyes)} eyes ({list_some(eyes)}): choose one with --eye{other_way}."
+        )
+    return data

@@ -1,7 +1,10 @@
 """Results as plain text."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+
+import vfmodels as vf
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +28,7 @@ def table_text(table: "pd.DataFrame") -> str:
 
 def check_years(times: Sequence[float], data: "xr.Dataset") -> None:
     """Refuse a calendar year or a count of days, where years since the first visit are meant."""
-    if "visit" in data.dims and (furthest := max(times, key=abs)) > _LIFETIME:
+    if "visit" in data.dims and abs(furthest := max(times, key=abs)) > _LIFETIME:
         raise ValueError(
             f"{furthest:g} is beyond a lifetime: times are years since the first visit, and the last visit "
             f"is at {float(data['time'].max()):.4g}."
@@ -34,22 +37,14 @@ def check_years(times: Sequence[float], data: "xr.Dataset") -> None:
 
 def metrics_text(result: "xr.DataTree") -> str:
     """A fit's progression metrics on one line. Whoever prints it also prints whether the fit converged."""
-    import warnings
-
-    from vfmodels.errors import ConvergenceWarning
-    from vfmodels.evaluation.answers import progression
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        metrics = progression(result)
+    with warnings.catch_warnings(action="ignore", category=vf.ConvergenceWarning):
+        metrics = vf.progression(result)
     return ", ".join(f"{name} {as_text(value)}" for name, value in metrics.items()) or "none"
 
 
 def comparison_text(results: "Mapping[str, xr.DataTree]", predictive_loss: bool = False) -> str:
     """The table of `compare`, and each model's progression metrics."""
-    from vfmodels.evaluation.comparison import compare
-
-    table = compare(results, predictive_loss=predictive_loss)
+    table = vf.compare(results, predictive_loss=predictive_loss)
     formats = {"weight": "{:.2f}".format, "converged": lambda value: as_text(bool(value))}
     width = max(map(len, results))
     return "\n".join(

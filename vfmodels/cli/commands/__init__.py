@@ -1,4 +1,5 @@
 """One module a command, each with `add_arguments(parser)` and `run(arguments)`.
 
-A module's docstring is its help. It imports the library inside `run`, so that `--help` stays quick.
+A module's docstring is its help. So that `--help` stays quick, it calls the library through `vf`, which loads
+a name on first use, and imports anything else of it inside a function.
 """

@@ -4,19 +4,14 @@ With --hold-out N, the models are fitted without the last N visits and judged by
 """
 
 import argparse
-from pathlib import Path
-from typing import TYPE_CHECKING
 
-from vfmodels.cli import fitting, reading
-from vfmodels.cli.fitting import DEFAULT_MODELS
+import vfmodels as vf
+from vfmodels.cli import fitting, paths, reading
 from vfmodels.cli.tables import comparison_text, table_text
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    defaults = " ".join(DEFAULT_MODELS["fields"])
+    defaults = " ".join(fitting.DEFAULT_MODELS["fields"])
     parser.add_argument(
         "--models",
         nargs="+",
@@ -38,9 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    import vfmodels as vf
-
-    if fitting.is_saved_fit(Path(arguments.file)):
+    if paths.is_saved_fit(arguments.file):
         if arguments.models or arguments.eye or arguments.hold_out is not None:
             raise ValueError("--models, --eye and --hold-out go with a data file, not with saved fits.")
         results = {path: vf.load(path) for path in [arguments.file, *arguments.more]}
@@ -50,30 +43,16 @@ def run(arguments: argparse.Namespace) -> None:
     elif arguments.hold_out is not None:
         _hold_out(arguments)
     else:
-        data = fitting.choose_eye(reading.read_input(arguments), arguments.eye, arguments.file)
-        _fit_and_compare(data, arguments)
-
-
-def _fit_and_compare(data: "xr.Dataset", arguments: argparse.Namespace) -> None:
-    import vfmodels as vf
-    from vfmodels.data.contract import kind_of
-
-    names = arguments.models or DEFAULT_MODELS[kind_of(data)]
-    # All are built first, so that a mistake in the last does not wait for the first to be sampled.
-    models = {name: fitting.build_model(name, data) for name in names}
-    settings = fitting.sampler_settings(arguments)
-    results = {name: vf.fit(model, **settings) for name, model in models.items()}
-    print(comparison_text(results, arguments.predictive_loss))
+        data = fitting.data_of_one_fit(reading.read_input(arguments), arguments)
+        results = fitting.fit_each(fitting.model_names(arguments, data), data, arguments)
+        print(comparison_text(results, arguments.predictive_loss))
 
 
 def _hold_out(arguments: argparse.Namespace) -> None:
-    import vfmodels as vf
-    from vfmodels.data.contract import kind_of, readings_of
+    from vfmodels.data.contract import readings_of
 
-    data, count = reading.read_input(arguments), arguments.hold_out
-    if arguments.eye is not None:
-        data = fitting.choose_eye(data, arguments.eye, arguments.file)
-    names = arguments.models or DEFAULT_MODELS[kind_of(data)]
+    data, count = fitting.chosen_eyes(reading.read_input(arguments), arguments), arguments.hold_out
+    names = fitting.model_names(arguments, data)
     table = vf.hold_out(data, names, count, **fitting.sampler_settings(arguments))
     unit, held = readings_of(data).attrs["units"], "visit" if count == 1 else f"{count} visits"
     print(f"Forecasts of the last {held} (errors in {unit}, lower is better; coverage should be near 0.95):")

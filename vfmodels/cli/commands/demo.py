@@ -2,7 +2,8 @@
 
 import argparse
 
-from vfmodels.cli import fitting
+import vfmodels as vf
+from vfmodels.cli import fitting, paths
 from vfmodels.cli.tables import comparison_text
 
 
@@ -13,9 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    import vfmodels as vf
-
-    fitting.check_output(arguments.out, source="")
+    paths.check_output(arguments.out)
     slope = -0.8
     eye = vf.simulate("sprog", global_slope=slope, random_seed=arguments.random_seed)
     origin = (
@@ -23,10 +22,7 @@ def run(arguments: argparse.Namespace) -> None:
         f"with a true global slope of {slope} dB a year."
     )
     print(origin, end="\n\n")
-    settings = fitting.sampler_settings(arguments)
-    fits = {
-        name: vf.fit(fitting.build_model(name, eye), **settings) for name in fitting.DEFAULT_MODELS["fields"]
-    }
+    fits = fitting.fit_each(fitting.DEFAULT_MODELS["fields"], eye, arguments)
     print(comparison_text(fits))
     vf.write_report(fits, arguments.out, notes=[origin])
     print(f"\nreport: {arguments.out}")

@@ -14,11 +14,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vfmodels.cli.reading import add_reader_arguments, read_input
-from vfmodels.errors import DataWarning
+import vfmodels as vf
+from vfmodels.cli import fitting, paths, reading
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 _TITLES = {
     "performance": "Performance (cv_ is cross-validated)",
@@ -30,7 +31,7 @@ _TITLES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_reader_arguments(parser)
+    reading.add_reader_arguments(parser)
     add = parser.add_argument
     add("--metrics", action="store_true", help="the file holds metrics, a row for each eye, not fields")
     add("--labels", metavar="FILE", help="each eye's label: 1 for progressing, 0 for stable")
@@ -43,19 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--refit", action="store_true", help="fit the regressions anew at each cut; implies --follow-up")
     add("--specificity", type=float, default=0.85, help="for thresholds and partial AUC (default 0.85)")
     add("--folds", type=int, default=10, metavar="N", help="of the cross-validation (default 10)")
-    add(
-        "--permutations",
-        type=int,
-        default=5000,
-        metavar="N",
-        help="for PoPLR (default 5000; 0 leaves it out)",
-    )
+    fitting.add_permutations_argument(parser)
     add("--seed", type=int, default=0, help="for everything random (default 0)")
     add("--out", type=Path, metavar="FOLDER", help="write every table there as CSV")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from vfmodels.studies import diagnosis
     from vfmodels.studies.diagnosis.studies import final_metrics
 
     arguments.follow_up |= arguments.refit
@@ -67,13 +61,12 @@ def run(arguments: argparse.Namespace) -> None:
         metrics, labels = _compute_metrics(arguments, labels)
     options = _given(arguments, "sets", "against", "specificity", "folds")
     options |= {"labels": labels, "random_seed": arguments.seed}
-    tables = diagnosis.study(final_metrics(metrics) if arguments.follow_up else metrics, **options)
+    tables = vf.diagnosis.study(final_metrics(metrics) if arguments.follow_up else metrics, **options)
     _write(arguments, tables)
     if arguments.follow_up:
-        with warnings.catch_warnings():
-            # It starts from the same completed study, whose notices have just been shown.
-            warnings.simplefilter("ignore", DataWarning)
-            cut = diagnosis.follow_up_study(metrics, step=arguments.step, refit=arguments.refit, **options)
+        # It starts from the same completed study, whose notices have just been shown.
+        with warnings.catch_warnings(action="ignore", category=vf.DataWarning):
+            cut = vf.diagnosis.follow_up_study(metrics, step=arguments.step, refit=arguments.refit, **options)
         _write(arguments, {name if name not in tables else f"follow_up_{name}": cut[name] for name in cut})
         tables["follow_up_auc"] = (
             cut["performance"]["cv_auc"].unstack("years").loc[tables["performance"].index]
@@ -91,17 +84,15 @@ def _check(arguments: argparse.Namespace) -> None:
     if arguments.metrics and arguments.models:
         raise ValueError("--models needs visual fields, but --metrics says that the file holds metrics.")
     if arguments.out:
-        arguments.out = arguments.out.expanduser()
         arguments.out.mkdir(parents=True, exist_ok=True)
 
 
 def _read_labels(arguments: argparse.Namespace) -> "pd.Series | str":
-    from vfmodels.data import read_labels
     from vfmodels.data.contract import list_some
 
     if not arguments.labels:
         return arguments.label
-    table = read_labels(arguments.labels, **_given(arguments, "right_eye_code", "encoding"))
+    table = vf.read_labels(arguments.labels, **_given(arguments, "right_eye_code", "encoding"))
     if arguments.label in table:
         return table[arguments.label]
     if arguments.label or table.shape[1] != 1:
@@ -115,15 +106,14 @@ def _read_metrics(arguments: argparse.Namespace) -> "pd.DataFrame":
     import pandas as pd
 
     from vfmodels.classical.trend.criteria import VERDICT_PREFIX
-    from vfmodels.data import read_labels
     from vfmodels.data.files import unguard
 
-    path = Path(arguments.file).expanduser()
+    path = Path(arguments.file)
     with path.open("rb") as file:
         header = file.readline()
     # The reader of labels takes neither several rows for an eye nor the verdicts in our own tables.
     if not arguments.follow_up and not (header.startswith(b"eye,") and VERDICT_PREFIX.encode() in header):
-        return read_labels(path, **_given(arguments, "right_eye_code", "encoding", "sheet"))
+        return vf.read_labels(path, **_given(arguments, "right_eye_code", "encoding", "sheet"))
     try:
         return pd.read_csv(path, converters={"eye": unguard})
     except ValueError as error:
@@ -137,31 +127,31 @@ def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 def _compute_metrics(arguments: argparse.Namespace, labels: "pd.Series") -> "tuple[pd.DataFrame, pd.Series]":
     import pandas as pd
 
-    from vfmodels.studies import diagnosis
     from vfmodels.studies.diagnosis.plan import match_labels
 
-    cohort = read_input(arguments, "fields")
+    cohort = reading.read_input(arguments, "fields")
     # Before any fit, so that a mistake in the labels shows at once and no eye is fitted in vain.
     labels = match_labels(labels, pd.Index(pd.unique(cohort["eye"].values)))
     cohort = cohort.isel(visit=cohort["eye"].isin(labels.index.to_numpy(dtype=str)).values)
-    _check_sets(arguments, diagnosis.eye_metrics(cohort.isel(visit=[0]), permutations=arguments.permutations))
+    _check_sets(arguments, cohort)
     print(f"Computing the metrics of {len(labels)} eyes.", file=sys.stderr)
     compute = partial(
-        diagnosis.eye_metrics,
+        vf.diagnosis.eye_metrics,
         models=arguments.models,
         permutations=arguments.permutations,
         random_seed=arguments.seed,
     )
-    metrics = diagnosis.metrics_by_visit(cohort, compute) if arguments.follow_up else compute(cohort)
+    metrics = vf.diagnosis.metrics_by_visit(cohort, compute) if arguments.follow_up else compute(cohort)
     _write(arguments, {"metrics_by_visit" if arguments.follow_up else "metrics": metrics})
     return metrics, labels
 
 
-def _check_sets(arguments: argparse.Namespace, trends: "pd.DataFrame") -> None:
+def _check_sets(arguments: argparse.Namespace, cohort: "xr.Dataset") -> None:
     """Refuse a metric that the run will not produce now, and not after hours of fitting."""
     from vfmodels.studies.diagnosis.published import SCORE_NAME
     from vfmodels.studies.diagnosis.sets import metrics_in, parse_sets
 
+    trends = vf.diagnosis.eye_metrics(cohort.isel(visit=[0]), permutations=arguments.permutations)
     from_models = tuple(f"{model}_" for model in arguments.models)
     for name in metrics_in(*parse_sets(arguments.sets, trends).values()):
         if name not in {*trends, SCORE_NAME} and not name.startswith(from_models):
@@ -176,10 +166,10 @@ def _write(arguments: argparse.Namespace, tables: "dict[str, pd.DataFrame]") -> 
 
     if not arguments.out:
         return
-    inputs = {Path(path).expanduser().resolve() for path in (arguments.file, arguments.labels) if path}
+    inputs = [file for file in (arguments.file, arguments.labels) if file]
     for name, table in tables.items():
         path = arguments.out / f"{name}.csv"
-        if path.resolve() in inputs:
+        if any(paths.same_file(path, file) for file in inputs):
             raise ValueError(f"{path} is an input and would be overwritten: choose another --out.")
         write_csv(table, path)
 

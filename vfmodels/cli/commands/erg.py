@@ -11,9 +11,9 @@ import argparse
 import sys
 from collections.abc import Callable
 from functools import partial
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+import vfmodels as vf
 from vfmodels.cli.reading import add_reader_arguments, read_input
 
 if TYPE_CHECKING:
@@ -71,10 +71,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from vfmodels.classical import erg
-
     recording = [] if arguments.method is _simulate else [read_input(arguments, "erg")]
-    result = arguments.method(erg, *recording, **arguments.options)
+    result = arguments.method(*recording, **arguments.options)
     if "lag" in result.dims:
         by_lag = {
             f"{name}_{lag}": result[name].sel(lag=lag, drop=True)
@@ -99,42 +97,37 @@ class _Option(argparse.Action):
         namespace.options = namespace.options | {self.dest: True if self.nargs == 0 else values}
 
 
-def _simulate(erg: ModuleType, defect: list[float] | None = None, **options: Any) -> "xr.Dataset":
+def _simulate(defect: list[float] | None = None, **options: Any) -> "xr.Dataset":
     """Simulate a recording, in nV."""
     if defect is not None and (len(defect) == 1 or len(defect) > 5):
         raise ValueError("--defect takes nothing, or x and y and then up to radius, loss and delay.")
-    recording = erg.simulate(defect=None if defect is None else erg.Defect(*defect), **options)
+    recording = vf.erg.simulate(defect=None if defect is None else vf.erg.Defect(*defect), **options)
     return recording["response"].drop_vars(["x", "y", "ring"]).to_dataset("location")
 
 
-def _orders(erg: ModuleType, recording: "xr.Dataset", **options: Any) -> "xr.Dataset":
+def _orders(recording: "xr.Dataset", **options: Any) -> "xr.Dataset":
     """Count Ljung-Box rejections by autoregressive order, and choose one."""
-    return erg.choose_order(recording, **options)
+    return vf.erg.choose_order(recording, **options)
 
 
-def _local(erg: ModuleType, recording: "xr.Dataset", **options: Any) -> "xr.Dataset":
+def _local(recording: "xr.Dataset", **options: Any) -> "xr.Dataset":
     """Fit an autoregression at each hexagon, with its Ljung-Box test and smallest root."""
-    return erg.local_fits(recording, **options).drop_dims("sample")
+    return vf.erg.local_fits(recording, **options).drop_dims("sample")
 
 
 def _smooth(
-    erg: ModuleType,
-    recording: "xr.Dataset",
-    grid: bool = False,
-    at: list[float] | None = None,
-    **options: Any,
+    recording: "xr.Dataset", grid: bool = False, at: list[float] | None = None, **options: Any
 ) -> "xr.Dataset":
     """Smooth the fields of autoregressive coefficients."""
-    return _between(erg, erg.smooth_fields(recording, **_with_penalty(options)), "ar", grid, at)
+    return _between(vf.erg.smooth_fields(recording, **_with_penalty(options)), "ar", grid, at)
 
 
-def _rings(erg: ModuleType, recording: "xr.Dataset", ungrouped: bool = False) -> "xr.Dataset":
+def _rings(recording: "xr.Dataset", ungrouped: bool = False) -> "xr.Dataset":
     """Give the median and mean trace, overall and by ring."""
-    return erg.ring_traces(recording, grouped=not ungrouped)
+    return vf.erg.ring_traces(recording, grouped=not ungrouped)
 
 
 def _times(
-    erg: ModuleType,
     recording: "xr.Dataset",
     by_ring: str | None = None,
     ungrouped: bool = False,
@@ -143,46 +136,40 @@ def _times(
     """Find the implicit times of N1 and P1."""
     if ungrouped and not by_ring:
         raise ValueError("--ungrouped needs --by-ring.")
-    return erg.implicit_times(_rings(erg, recording, ungrouped)[by_ring] if by_ring else recording, **options)
+    return vf.erg.implicit_times(_rings(recording, ungrouped)[by_ring] if by_ring else recording, **options)
 
 
-def _trend(erg: ModuleType, recording: "xr.Dataset", **options: Any) -> "xr.Dataset":
+def _trend(recording: "xr.Dataset", **options: Any) -> "xr.Dataset":
     """Fit a polynomial spatial trend at each sample."""
-    return erg.spatial_trend(recording, **options)
+    return vf.erg.spatial_trend(recording, **options)
 
 
 def _spline(
-    erg: ModuleType,
-    recording: "xr.Dataset",
-    grid: bool = False,
-    at: list[float] | None = None,
-    **options: Any,
+    recording: "xr.Dataset", grid: bool = False, at: list[float] | None = None, **options: Any
 ) -> "xr.Dataset":
     """Smooth the amplitudes with a thin-plate spline."""
-    amplitudes = erg.amplitudes(recording)
-    result = amplitudes.to_dataset().assign(erg.smooth_map(amplitudes, **_with_penalty(options)))
-    return _between(erg, result, "fitted", grid, at)
+    amplitudes = vf.erg.amplitudes(recording)
+    result = amplitudes.to_dataset().assign(vf.erg.smooth_map(amplitudes, **_with_penalty(options)))
+    return _between(result, "fitted", grid, at)
 
 
-def _polish(erg: ModuleType, recording: "xr.Dataset") -> "xr.Dataset":
+def _polish(recording: "xr.Dataset") -> "xr.Dataset":
     """Split the amplitudes into row and column effects by median polish."""
-    amplitudes = erg.amplitudes(recording)
-    result = erg.median_polish(amplitudes)
+    amplitudes = vf.erg.amplitudes(recording)
+    result = vf.erg.median_polish(amplitudes)
     by_hexagon = result.reindex(row=amplitudes["y"].values, column=amplitudes["x"].values)
     effects = {name: ("location", by_hexagon[name].values) for name in ["row_effect", "column_effect"]}
     return amplitudes.to_dataset().assign(result.drop_dims(["row", "column"])).assign(effects)
 
 
-def _variogram(erg: ModuleType, recording: "xr.Dataset", **options: Any) -> "xr.Dataset":
+def _variogram(recording: "xr.Dataset", **options: Any) -> "xr.Dataset":
     """Estimate the variogram of the amplitudes, and fit a model to it."""
-    return erg.variogram(erg.amplitudes(recording), **options)
+    return vf.erg.variogram(vf.erg.amplitudes(recording), **options)
 
 
-def _krige(
-    erg: ModuleType, recording: "xr.Dataset", at: list[float] | None = None, **options: Any
-) -> "xr.Dataset":
+def _krige(recording: "xr.Dataset", at: list[float] | None = None, **options: Any) -> "xr.Dataset":
     """Predict the amplitudes on a fine grid by kriging, with the variance."""
-    return erg.krige(erg.amplitudes(recording), *_points(at), **options)
+    return vf.erg.krige(vf.erg.amplitudes(recording), *_points(at), **options)
 
 
 def _with_penalty(options: dict[str, Any]) -> dict[str, Any]:
@@ -196,14 +183,12 @@ def _with_penalty(options: dict[str, Any]) -> dict[str, Any]:
     return options | {"penalty": penalties[0] if len(penalties) == 1 else penalties}
 
 
-def _between(
-    erg: ModuleType, result: "xr.Dataset", field: str, grid: bool, at: list[float] | None
-) -> "xr.Dataset":
+def _between(result: "xr.Dataset", field: str, grid: bool, at: list[float] | None) -> "xr.Dataset":
     if grid and at:
         raise ValueError("Give either --grid or --at, not both.")
     if not (grid or at):
         return result
-    return result.drop_dims("location").assign({field: erg.interpolate(result[field], *_points(at))})
+    return result.drop_dims("location").assign({field: vf.erg.interpolate(result[field], *_points(at))})
 
 
 def _points(at: list[float] | None) -> list[list[float]]:

@@ -11,7 +11,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vfmodels.cli import fitting, reading
+import vfmodels as vf
+from vfmodels.cli import fitting, paths, reading
 from vfmodels.cli.tables import as_text, cohort_text, metrics_text
 
 if TYPE_CHECKING:
@@ -48,19 +49,15 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _fit_one(arguments: argparse.Namespace, data: "xr.Dataset") -> None:
-    import vfmodels as vf
-
     if len(arguments.models or ()) != 1:
         raise ValueError(f"{arguments.out} can hold one fit: name one model with --model.")
     if arguments.save_fits or arguments.workers is not None or arguments.scheduler:
         raise ValueError(
             "--save-fits, --workers and --scheduler are for visual fields, and a folder as --out."
         )
-    fitting.check_output(arguments.out, arguments.file)
+    paths.check_output(arguments.out, arguments.file)
     (model,) = arguments.models
-    data = fitting.choose_eye(
-        data, arguments.eye, arguments.file, ", or give a folder as --out to fit them all"
-    )
+    data = fitting.data_of_one_fit(data, arguments, ", or give a folder as --out to fit them all")
     result = vf.fit(fitting.build_model(model, data), **fitting.sampler_settings(arguments))
     vf.save(result, arguments.out)
     attrs = result.attrs
@@ -75,18 +72,15 @@ def _fit_one(arguments: argparse.Namespace, data: "xr.Dataset") -> None:
 
 
 def _fit_cohort(arguments: argparse.Namespace, data: "xr.Dataset") -> int:
-    import vfmodels as vf
     from vfmodels.cohort.folder import TABLE
 
-    if Path(arguments.out).resolve() == Path(arguments.file).resolve():
+    if paths.same_file(arguments.out, arguments.file):
         raise ValueError(f"{arguments.out} is the input file or folder: choose another name for the output.")
-    if arguments.eye is not None:
-        data = fitting.choose_eye(data, arguments.eye, arguments.file)
     settings = fitting.sampler_settings(arguments)
     cores = settings.pop("cores")
     table = vf.fit_cohort(
-        data,
-        arguments.models or fitting.DEFAULT_MODELS["fields"],
+        fitting.chosen_eyes(data, arguments),
+        fitting.model_names(arguments, data),
         out=arguments.out,
         save_fits=arguments.save_fits,
         workers=cores if arguments.workers is None else arguments.workers,

@@ -6,7 +6,8 @@ reading, so it includes the noise of the test.
 
 import argparse
 
-from vfmodels.cli import fitting
+import vfmodels as vf
+from vfmodels.cli import fitting, paths
 from vfmodels.cli.tables import check_years, table_text
 
 
@@ -25,14 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    import vfmodels as vf
     from vfmodels.data.contract import readings_of
     from vfmodels.data.files import write_csv
     from vfmodels.evaluation.answers import forecast_table
     from vfmodels.evaluation.fitted import unpack
 
     if arguments.out:
-        fitting.check_output(arguments.out, arguments.fit)
+        paths.check_output(arguments.out, arguments.fit)
     result, times = vf.load(arguments.fit), arguments.times or arguments.ahead
     data = unpack(result)[1].data
     check_years(times, data)

@@ -1,9 +1,9 @@
 """List the significant slopes of new eyes, given a cohort's saved SHREVE fit and without refitting it."""
 
 import argparse
-from pathlib import Path
 
-from vfmodels.cli import fitting, reading
+import vfmodels as vf
+from vfmodels.cli import fitting, paths, reading
 from vfmodels.cli.commands import slopes
 
 
@@ -15,17 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from vfmodels.inference.storage import load, save
-    from vfmodels.studies.oct import new_eyes
-
-    outputs = [path for path in (arguments.out, arguments.save) if path]
-    if len({Path(path).resolve() for path in outputs}) < len(outputs):
-        raise ValueError("--out and --save must be different files, or one would be overwritten.")
-    for path in outputs:
-        fitting.check_output(path, arguments.fit)
-        fitting.check_output(path, arguments.file)
+    paths.check_different("--out and --save", arguments.out, arguments.save)
+    for path in filter(None, (arguments.out, arguments.save)):
+        paths.check_output(path, arguments.fit, arguments.file)
     eyes = reading.read_input(arguments, "thickness")
-    result = new_eyes(load(arguments.fit), eyes, random_seed=arguments.seed)
+    result = vf.oct.new_eyes(vf.load(arguments.fit), eyes, random_seed=arguments.seed)
     if arguments.save:
-        save(result, arguments.save)
+        vf.save(result, arguments.save)
     slopes.report(result, arguments)

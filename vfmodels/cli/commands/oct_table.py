@@ -6,7 +6,8 @@ without a fifth of each eye's last visit. With --out, an interrupted run resumes
 
 import argparse
 
-from vfmodels.cli import fitting, reading
+import vfmodels as vf
+from vfmodels.cli import fitting, paths, reading
 from vfmodels.cli.tables import as_text
 
 
@@ -21,12 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from vfmodels.studies.oct import model_table
-
     if arguments.out:
-        fitting.check_output(arguments.out, arguments.file)
-    cohort = reading.read_input(arguments, "thickness")
-    table = model_table(cohort, arguments.models, out=arguments.out, **fitting.sampler_settings(arguments))
+        paths.check_output(arguments.out, arguments.file)
+    cohort, settings = reading.read_input(arguments, "thickness"), fitting.sampler_settings(arguments)
+    table = vf.oct.model_table(cohort, arguments.models, out=arguments.out, **settings)
     verdicts = table.pop("converged") & table.pop("holdout_converged")
     table = table.round(1).assign(**table.filter(like="mspe").round(2), converged=verdicts.map(as_text))
     print(table.rename_axis(None).to_string())

@@ -9,7 +9,8 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vfmodels.cli import fitting
+import vfmodels as vf
+from vfmodels.cli import paths
 from vfmodels.cli.tables import as_text, check_years, metrics_text, table_text
 
 if TYPE_CHECKING:
@@ -30,7 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    import vfmodels as vf
     from vfmodels.data.files import write_csv
     from vfmodels.evaluation.answers import checked_times
     from vfmodels.evaluation.clinical import clinical_table
@@ -47,17 +47,17 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         if not tables:
             raise ValueError(f"This fit of {spec.name} has no table of its own to write.")
-        if Path(arguments.out).is_file():
+        if (folder := Path(arguments.out)).is_file():
             raise ValueError(f"{arguments.out} is a file: give --out the name of a folder.")
-        Path(arguments.out).mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
     warn_unless_converged(result)
     print(f"model: {spec.name}")
     print(f"converged: {as_text(bool(result.attrs['converged']))}")
     print(f"progression: {metrics_text(result)}")
     for name, table in tables.items():
         if arguments.out:
-            path = Path(arguments.out, f"{name}.csv")
-            fitting.check_output(str(path), arguments.fit)
+            path = folder / f"{name}.csv"
+            paths.check_output(path, arguments.fit)
             write_csv(table, path)
             print(f"saved: {path}")
         else:

@@ -6,10 +6,10 @@ The page needs no network, and prints on A4.
 
 import argparse
 import warnings
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vfmodels.cli import fitting, reading
+import vfmodels as vf
+from vfmodels.cli import fitting, paths, reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,12 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    import vfmodels as vf
     from vfmodels.cohort.folder import is_cohort_folder
 
-    paths, is_fit = [arguments.file, *arguments.more], fitting.is_saved_fit(Path(arguments.file))
-    for path in paths:
-        fitting.check_output(arguments.out, path)
+    files, is_fit = [arguments.file, *arguments.more], paths.is_saved_fit(arguments.file)
+    paths.check_output(arguments.out, *files)
     if arguments.more and not is_fit:
         raise ValueError("Give one data file or folder, or several saved fits.")
     if not is_fit and not is_cohort_folder(arguments.file):
@@ -44,34 +42,30 @@ def run(arguments: argparse.Namespace) -> None:
     elif arguments.models:
         raise ValueError("--models goes with a data file: these are fitted already.")
     else:
-        vf.write_report(_loaded(paths) if is_fit else arguments.file, arguments.out, eye=arguments.eye)
+        vf.write_report(_loaded(files) if is_fit else arguments.file, arguments.out, eye=arguments.eye)
     print(f"report: {arguments.out}")
 
 
-def _loaded(paths: list[str]) -> dict[str, "xr.DataTree"]:
+def _loaded(files: list[str]) -> dict[str, "xr.DataTree"]:
     """By the models' names, or by their files where two have one name."""
-    import vfmodels as vf
-
-    fits = {path: vf.load(path) for path in paths}
+    fits = {path: vf.load(path) for path in files}
     by_model = {fit.attrs["model"]: fit for fit in fits.values()}
     return by_model if len(by_model) == len(fits) else fits
 
 
 def _of_data(arguments: argparse.Namespace) -> None:
-    import vfmodels as vf
     from vfmodels.data.contract import kind_of
     from vfmodels.report.writing import noting
 
     notes: list[str] = []
     with noting(notes):
         data = reading.read_input(arguments)
-    kind = kind_of(data)
-    names = arguments.models or fitting.DEFAULT_MODELS[kind]
+    kind, names = kind_of(data), fitting.model_names(arguments, data)
     if kind == "fields" and arguments.eye is None and len(vf.split_eyes(data)) > 1:
         return _of_cohort(data, names, arguments, notes)
     if kind == "erg" and arguments.eye is not None:
         raise ValueError("An ERG is one recording, so --eye does not apply.")
-    chosen = fitting.choose_eye(data, arguments.eye, arguments.file)
+    chosen = fitting.chosen_eyes(data, arguments)
     with noting(notes):
         # One eye's thickness still borrows from its cohort.
         models = _built(names, chosen if kind == "fields" else data, needs_all=bool(arguments.models))
@@ -82,23 +76,20 @@ def _of_data(arguments: argparse.Namespace) -> None:
 
 def _built(names: list[str], data: "xr.Dataset", *, needs_all: bool) -> dict[str, Any]:
     """The models. A default one that refuses the data is left out with a warning, unless all do."""
-    from vfmodels.errors import DataError, DataWarning
-
     models, refusals = {}, {}
     for name in names:
         try:
             models[name] = fitting.build_model(name, data)
-        except DataError as error:
+        except vf.DataError as error:
             refusals[name] = error
     if refusals and (needs_all or not models):
         raise next(iter(refusals.values()))
     for name, refusal in refusals.items():
-        warnings.warn(f"{name} was not fitted. {refusal}", DataWarning, stacklevel=1)
+        warnings.warn(f"{name} was not fitted. {refusal}", vf.DataWarning, stacklevel=1)
     return models
 
 
 def _of_cohort(data: "xr.Dataset", names: list[str], arguments: argparse.Namespace, notes: list[str]) -> None:
-    import vfmodels as vf
     from vfmodels.report.writing import write_cohort_report
 
     settings = fitting.sampler_settings(arguments)
@@ -108,11 +99,7 @@ def _of_cohort(data: "xr.Dataset", names: list[str], arguments: argparse.Namespa
 
     def fit_again(row: "pd.Series") -> "xr.DataTree":
         """Only a few eyes get maps, and a row's seed gives its draws again, so no fit need be kept."""
-        again: dict[str, Any] = settings | {
-            "random_seed": int(row["seed"]),
-            "progressbar": False,
-            "cores": workers,
-        }
-        return vf.fit(fitting.build_model(row["model"], eyes[row["eye"]]), **again)
+        again = settings | {"random_seed": int(row["seed"]), "progressbar": False}
+        return vf.fit(fitting.build_model(row["model"], eyes[row["eye"]]), cores=workers, **again)
 
     write_cohort_report(table, fit_again, arguments.out, notes)

@@ -6,7 +6,8 @@ Prints each eye's mean slope in µm a year, and the superpixels whose interval e
 import argparse
 from typing import TYPE_CHECKING
 
-from vfmodels.cli import fitting
+import vfmodels as vf
+from vfmodels.cli import paths
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,18 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from vfmodels.inference.storage import load
-
     if arguments.out:
-        fitting.check_output(arguments.out, arguments.fit)
-    report(load(arguments.fit), arguments)
+        paths.check_output(arguments.out, arguments.fit)
+    report(vf.load(arguments.fit), arguments)
 
 
 def report(result: "xr.DataTree", arguments: argparse.Namespace) -> None:
     from vfmodels.data.files import write_csv
-    from vfmodels.studies.oct import slopes
 
-    table = slopes(result, arguments.probability)
+    table = vf.oct.slopes(result, arguments.probability)
     if arguments.out:
         write_csv(table, arguments.out)
     print(_summary(table))

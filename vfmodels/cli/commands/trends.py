@@ -4,47 +4,33 @@ Prints each eye's slope of the field mean and the verdict of each criterion. --o
 """
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vfmodels.cli.reading import add_reader_arguments, read_input
+import vfmodels as vf
+from vfmodels.cli import fitting, paths, reading
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_reader_arguments(parser)
+    reading.add_reader_arguments(parser)
     parser.add_argument("--out", metavar="CSV", help="write every metric and verdict, one row for each eye")
     parser.add_argument("--pointwise", metavar="CSV", help="write the line of every eye and location")
-    parser.add_argument(
-        "--permutations",
-        type=int,
-        default=5000,
-        metavar="N",
-        help="for PoPLR (default 5000; 0 leaves it out)",
-    )
+    fitting.add_permutations_argument(parser)
     parser.add_argument("--seed", type=int, default=0, help="chooses the permutations (default 0)")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from vfmodels.classical.trend import pointwise_trends
     from vfmodels.data.files import write_csv
-    from vfmodels.studies.diagnosis import eye_metrics
 
-    paths = [
-        Path(path).expanduser().resolve()
-        for path in (arguments.file, arguments.out, arguments.pointwise)
-        if path
-    ]
-    if len(set(paths)) < len(paths):
-        raise ValueError("FILE, --out and --pointwise must be different files, or one would be overwritten.")
-    cohort = read_input(arguments, "fields")
-    table = eye_metrics(cohort, permutations=arguments.permutations, random_seed=arguments.seed)
+    paths.check_different("FILE, --out and --pointwise", arguments.file, arguments.out, arguments.pointwise)
+    cohort = reading.read_input(arguments, "fields")
+    table = vf.diagnosis.eye_metrics(cohort, permutations=arguments.permutations, random_seed=arguments.seed)
     if arguments.out:
         write_csv(table, arguments.out)
     if arguments.pointwise:
-        write_csv(pointwise_trends(cohort).to_dataframe(), arguments.pointwise)
+        write_csv(vf.pointwise_trends(cohort).to_dataframe(), arguments.pointwise)
     print(_summary(table))
 
 
