@@ -152,6 +152,17 @@ def test_scattered_locations_get_the_ground_nearest_to_them():
         np.testing.assert_allclose(distances[:, index], distances.min(axis=1))
 
 
+def test_labels_that_pandas_holds_as_a_range_are_still_labels():
+    recording = vf.erg.simulate(61, 20)
+    hexagons = recording["location"].values
+    expected = dict(
+        zip(zip(recording["x"].values, recording["y"].values, strict=True), hexagons, strict=True)
+    )
+    backwards = pd.Series(hexagons[::-1], pd.RangeIndex(61, 0, -1))
+    for given in (backwards, backwards.rename_axis("location").to_xarray(), pd.Series(hexagons)):
+        assert coloured(vf.plot.location_map(given, recording, ax=axes())) == pytest.approx(expected)
+
+
 def test_any_values_are_placed_by_their_labels():
     values = pd.Series(field.X / 10, field.LOCATIONS, name="mine")
     for given in (values[::-1], values.to_numpy(), values.rename_axis("location").to_xarray()):

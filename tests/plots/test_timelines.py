@@ -55,6 +55,11 @@ def test_held_out_visits_are_open_circles_under_a_forecast():
     assert read_off(ax, part(ax, "forecast").get_segments(), 8, (0, 40))[1].max() == pytest.approx(8)
 
 
+def test_another_eye_is_not_drawn_as_held_out():
+    with pytest.raises(vf.DataError, match="of eye 007_OS, but the data are of eye 007_OD"):
+        vf.plot.series(eye().isel(visit=[0, 1, 2]), held_out=eye("007_OS"), ax=axes())
+
+
 def test_profiles_are_drawn_about_their_means_with_time_running_right():
     values = 80 + np.arange(36) + np.c_[[4, 0, -4]]
     ax = vf.plot.series(vf.make_thickness(values, [0, 1, 2], eye="a_OS"), ax=axes())

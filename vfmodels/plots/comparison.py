@@ -71,14 +71,8 @@ def criteria(fits: Mapping[str, xr.DataTree] | pd.DataFrame, *, ax: Axes | None 
             label.set_color(VERMILION)
     ax.set_ylim(len(table) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
-    place: Style = {
-        "loc": "lower right",
-        "bbox_to_anchor": (1, 1),
-        "ncols": 4,
-        "columnspacing": 1,
-        "borderaxespad": 0,
-    }
-    ax.legend(frameon=False, fontsize="small", **place)
+    above: Style = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    ax.legend(frameon=False, fontsize="small", ncols=4, columnspacing=1, **above)
     chart(ax, "Deviance ± 1 standard error (lower is better)", "")
     return ax
 
@@ -169,11 +163,8 @@ def follow_up(
         ax.axhline(0.5, color=FAINT, linewidth=0.8, zorder=0)
     _legend(ax, entries, inside="best")
     ax.set_xlim(left=0)
-    chart(
-        ax,
-        "Length of follow-up (years)",
-        _MEASURES.get(plain, plain) + ", cross-validated" * (plain != measure),
-    )
+    name = _MEASURES.get(plain, plain) + ", cross-validated" * (plain != measure)
+    chart(ax, "Length of follow-up (years)", name)
     return ax
 
 
@@ -208,11 +199,6 @@ def _chosen(sets: Iterable[str] | None, known: pd.Index) -> list[str]:
 def _legend(ax: Axes, entries: dict[str, Any], inside: str, title: str | None = None) -> None:
     place: Style = {"loc": inside}
     if len(entries) > _LEGEND_INSIDE:
-        place = {
-            "loc": "upper left",
-            "bbox_to_anchor": (1.02, 1),
-            "borderaxespad": 0,
-            "labelspacing": 0.3,
-        }
+        place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0, "labelspacing": 0.3}
     style: Style = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "alignment": "left"}
     ax.legend(list(entries.values()), list(entries), title=title, **style, **place)

@@ -1,6 +1,7 @@
 """Maps of what a fit says at each location."""
 
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -51,8 +52,8 @@ def slopes(
         for value, clear in zip(values, (high < 0) | (low > 0), strict=True)
     ]
     scale = Scale(DIVERGING, -limit, limit, f"Slope ({subject.unit} / year)")
-    ax = draw_map(ax, subject.layout, values, scale, texts, hatched, ["* The 95% interval excludes 0", key])
-    return _finish(subject, ax, what)
+    notes = ["* The 95% interval excludes 0", key]
+    return _draw(ax, subject, what, values, scale, texts=texts, hatched=hatched, notes=notes)
 
 
 def probability(
@@ -64,8 +65,8 @@ def probability(
     hatched, key = _doubtful(subject)
     percent = 100 * (draws < 0).mean(axis=0)
     scale = Scale(f"{DIVERGING}_r", 0, 100, "Probability of a falling slope (%)")
-    ax = draw_map(ax, subject.layout, percent, scale, _percentages(percent), hatched, [key])
-    return _finish(subject, ax, f"P({what} < 0)")
+    texts = _percentages(percent)
+    return _draw(ax, subject, f"P({what} < 0)", percent, scale, texts=texts, hatched=hatched, notes=[key])
 
 
 def residual_sd(
@@ -80,8 +81,8 @@ def residual_sd(
     values = np.exp(_by_location(subject, "log_sd", "noise SD at each location").mean(axis=0, dtype=float))
     hatched, key = _doubtful(subject, of_slopes=False)
     scale = Scale("YlGnBu", 0, round_up(values[~hatched].max()), f"Residual SD ({subject.unit})")
-    ax = draw_map(ax, subject.layout, values, scale, None, hatched, [key])
-    return _finish(subject, ax, "residual SD" + " at the first visit" * ("log_sd_slope" in subject.posterior))
+    what = "residual SD" + " at the first visit" * ("log_sd_slope" in subject.posterior)
+    return _draw(ax, subject, what, values, scale, hatched=hatched, notes=[key])
 
 
 def change_points(result: xr.DataTree, *, side: Side | None = None, ax: Axes | None = None) -> Axes:
@@ -96,9 +97,7 @@ def change_points(result: xr.DataTree, *, side: Side | None = None, ax: Axes | N
     texts = ["≤" * bool(value <= first) + f"{value:.1f}" for value in values]
     scale = Scale(SEQUENTIAL, first, last, "Change point (years since the first visit)")
     notes = [f"Hatched: {_UNCHANGED}"] if unchanged.any() else []
-    return _finish(
-        subject, draw_map(ax, subject.layout, values, scale, texts, unchanged, notes), "change points"
-    )
+    return _draw(ax, subject, "change points", values, scale, texts=texts, hatched=unchanged, notes=notes)
 
 
 def change_probability(
@@ -111,11 +110,12 @@ def change_probability(
     time = subject.times[-1] if time is None else time
     percent = 100 * (_by_location(subject, "latent_change_point", "latent change points") < time).mean(axis=0)
     scale = Scale("YlOrRd", 0, 100, "Probability of a change (%)")
-    ax = draw_map(ax, subject.layout, percent, scale, _percentages(percent))
-    return _finish(subject, ax, f"change by {time:.3g} years")
+    return _draw(ax, subject, f"change by {time:.3g} years", percent, scale, texts=_percentages(percent))
 
 
-def _finish(subject: Subject, ax: Axes, what: str) -> Axes:
+def _draw(ax: Axes | None, subject: Subject, what: str, values: NDArray, scale: Scale, **marks: Any) -> Axes:
+    """A map with its sectors and its title."""
+    ax = draw_map(ax, subject.layout, values, scale, **marks)
     subject.layout.draw_sector_borders(ax)
     subject.title(ax, what)
     return ax

@@ -56,7 +56,12 @@ class Scale(NamedTuple):
 
     @property
     def mapping(self) -> ScalarMappable:
-        return ScalarMappable(Normalize(self.low, self.high), self.colours)
+        return ScalarMappable(**self.style)
+
+    @property
+    def style(self) -> Style:
+        """For a collection that is coloured by its array."""
+        return {"norm": Normalize(self.low, self.high), "cmap": self.colours}
 
     def numbers(self, values: NDArray) -> list[str]:
         """To as many decimals as the scale can tell apart."""
@@ -106,6 +111,7 @@ def draw_map(
     layout: Layout,
     values: NDArray,
     scale: Scale,
+    *,
     texts: Sequence[str] | None = None,
     hatched: NDArray | None = None,
     notes: Iterable[str] = (),
@@ -116,20 +122,16 @@ def draw_map(
     _write(ax, layout, values, scale, scale.numbers(values) if texts is None else texts)
     layout.label_axes(ax)
     if key := "\n".join(filter(None, notes)):
-        place: Style = {
-            "xycoords": (ax.transAxes, ax.xaxis.label),
-            "xytext": (0, -3),
-            "textcoords": "offset points",
-        }
-        ax.annotate(key, (0.5, 0), ha="center", va="top", fontsize="x-small", color=GREY, gid="key", **place)
+        anchor = (ax.transAxes, ax.xaxis.label)
+        style: Style = {"ha": "center", "va": "top", "fontsize": "x-small", "color": GREY, "gid": "key"}
+        ax.annotate(key, (0.5, 0), (0, -3), xycoords=anchor, textcoords="offset points", **style)
     colour_bar(ax.figure, scale, values, cax=ax.inset_axes((1.04, 0.04, 0.04, 0.92)))
     return ax
 
 
 def paint(ax: Axes, layout: Layout, values: NDArray, scale: Scale, hatched: NDArray | None = None) -> None:
     """The cells alone. One without a value is crossed, unless it is `hatched`."""
-    mapping = scale.mapping
-    style: Style = {"norm": mapping.norm, "cmap": mapping.cmap, "edgecolor": FAINT, "linewidth": 0.4}
+    style = scale.style | {"edgecolor": FAINT, "linewidth": 0.4}
     ax.add_collection(PolyCollection(layout.cells, array=np.ma.masked_invalid(values), gid="cells", **style))
     hatched = np.zeros(len(values), bool) if hatched is None else hatched
     hatch(ax, layout, ~np.isfinite(values) & ~hatched, "missing")
@@ -187,7 +189,7 @@ def _write(ax: Axes, layout: Layout, values: NDArray, scale: Scale, texts: Seque
 def _own_locations(values: Any) -> xr.DataArray:
     if isinstance(values, xr.DataArray) and "location" in values.coords:
         return values
-    if isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex):
+    if _is_labelled(values, field.LOCATIONS):
         return xr.DataArray(values.to_numpy(), {"location": values.index.to_numpy()})
     if np.shape(values) != field.LOCATIONS.shape:
         raise DataError(
@@ -200,14 +202,23 @@ def _in_order(values: Any, labels: NDArray) -> NDArray:
     if np.ndim(values) != 1:
         raise DataError(f"A map needs one value a location, but the shape is {np.shape(values)}.")
     if isinstance(values, xr.DataArray):
-        values = values.to_series()
-    if isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex):
+        values = values.to_series() if values.indexes else values.to_numpy()
+    if _is_labelled(values, labels):
         if (strays := values.index.difference(list(labels))).size:
             raise DataError(f"{list_some(strays)}: not among the locations ({list_some(labels)}).")
         values = values.reindex(labels)
     if len(values) != len(labels):
         raise DataError(f"There are {len(values)} values for {len(labels)} locations.")
     return np.asarray(values, dtype=float)
+
+
+def _is_labelled(values: Any, labels: NDArray) -> bool:
+    """pandas stores any evenly spaced labels as a range, so only one that names no locations is positions."""
+    if not isinstance(values, pd.Series):
+        return False
+    index = values.index
+    is_count = index.name is None and index.equals(pd.RangeIndex(len(index)))
+    return not isinstance(index, pd.RangeIndex) or (not is_count and index.isin(labels).all())
 
 
 def _label(values: Any) -> str:

@@ -87,6 +87,6 @@ def _one_visit(subject: Subject, visit: int, ax: Axes | None) -> Axes:
     if subject.family == "censored":
         texts = np.where(values == 0, "≤0", texts).tolist()
     notes = ["Crossed: missing"] if np.isnan(values).any() else []
-    ax = draw_map(ax, subject.layout, values, scale, texts, notes=notes)
+    ax = draw_map(ax, subject.layout, values, scale, texts=texts, notes=notes)
     subject.title(ax, f"readings at {subject.times[visit]:.2f} years", of_fit=False)
     return ax

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from numpy.typing import NDArray
 
-from vfmodels.plots.canvas import CHART_SIZE, GREY, AnyFigure, Style, axes_or_new, chart, line_style, literal
+from vfmodels.plots.canvas import CHART_SIZE, GREY, AnyFigure, axes_or_new, chart, line_style, literal
 from vfmodels.plots.layout import Layout, Side
 from vfmodels.plots.maps import Scale, colour_bar, paint
 from vfmodels.plots.readings import reading_scale, visit_panels
@@ -51,13 +51,8 @@ def boundaries(
     for ax, visit in zip(panels, chosen, strict=True):
         paint(ax, layout, subject.readings[visit], greys)
         order = np.argsort(-weights[visit])
-        shown, mapping = weights[visit][order], scale.mapping
-        style: Style = {
-            "norm": mapping.norm,
-            "cmap": mapping.cmap,
-            "linewidths": 2.6 * (1 - shown) ** 2,
-            "capstyle": "round",
-        }
+        shown = weights[visit][order]
+        style = scale.style | {"linewidths": 2.6 * (1 - shown) ** 2, "capstyle": "round"}
         ax.add_collection(LineCollection(list(walls[order]), array=shown, gid="boundaries", **style))
     for bar, values in [(greys, subject.readings[chosen]), (scale, weights)]:
         colour_bar(fig, bar, values, ax=panels, shrink=0.7, aspect=30, pad=0.02)
@@ -72,17 +67,8 @@ def alpha(result: xr.DataTree, *, ax: Axes | None = None) -> Axes:
     draws = stored.values.reshape(-1, len(subject.times), len(metrics))
     ax = axes_or_new(ax, CHART_SIZE)
     for index, metric in enumerate(metrics):
-        style = line_style(index)
-        low, high = np.quantile(draws[..., index], [0.025, 0.975], axis=0)
-        ax.fill_between(subject.times, low, high, color=style["color"], alpha=0.2, linewidth=0)
-        ax.plot(
-            subject.times,
-            draws[..., index].mean(axis=0),
-            marker="o",
-            markersize=4,
-            label=literal(metric),
-            **style,
-        )
+        style = line_style(index) | {"marker": "o", "markersize": 4}
+        _mean_and_band(ax, subject.times, draws[..., index], label=literal(metric), **style)
     if len(metrics) > 1:
         ax.legend(title="Dissimilarity", frameon=False)
     is_angle = subject.layout.is_24_2 and list(metrics) == ["angle"]
@@ -119,17 +105,20 @@ def correlation(
     nu = json.loads(result.attrs["options"])["nu"]
     ax = axes_or_new(ax, CHART_SIZE)
     for index, (name, draws) in enumerate(lengthscales.items()):
-        style = line_style(index)
         curves = cross_covariance(distance, np.ones(1), draws.reshape(-1, 1), 1.0, nu)[:, 0, 0]
-        low, high = np.quantile(curves, [0.025, 0.975], axis=0)
-        ax.fill_between(distance, low, high, color=style["color"], alpha=0.2, linewidth=0)
-        ax.plot(distance, curves.mean(axis=0), label=name, **style)
+        _mean_and_band(ax, distance, curves, label=name, **line_style(index))
     ax.axhline(np.exp(-1), color=GREY, linestyle=":", linewidth=0.8, label="1 / e")
     ax.set(xlim=(0, distance[-1]), ylim=(0, 1))
     ax.legend(frameon=False, fontsize="small")
     chart(ax, f"Distance ({literal(subject.layout.unit)})", "Correlation")
     subject.title(ax, f"correlation of the {level} effects")
     return ax
+
+
+def _mean_and_band(ax: Axes, x: NDArray, draws: NDArray, **style: Any) -> None:
+    low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+    ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
+    ax.plot(x, draws.mean(axis=0), **style)
 
 
 def _wall(layout: Layout, first: int, second: int) -> NDArray:

@@ -55,10 +55,14 @@ class Subject:
     def eyes(self) -> list[str]:
         return _eyes(self.data)
 
+    @property
+    def id(self) -> str:
+        """Of the one eye. It is empty for a cohort, and for "eye", the id where a file names none."""
+        return self.eyes[0] if len(self.eyes) == 1 and self.eyes != ["eye"] else ""
+
     @cached_property
     def layout(self) -> Layout:
-        is_left = len(self.eyes) == 1 and self.eyes[0].endswith("_OS")
-        return Layout(self.data, self.side or ("left" if is_left else "right"))
+        return Layout(self.data, self.side or ("left" if self.id.endswith("_OS") else "right"))
 
     @cached_property
     def readings(self) -> NDArray:
@@ -137,9 +141,8 @@ class Subject:
         """Name the eye and the model. A fit that did not converge is stamped, and gives a warning."""
         if len(self.eyes) > 1:
             text = f"{len(self.eyes)} eyes: {what}"
-        # "eye" is the id where a file names none.
-        elif self.eyes and self.eyes != ["eye"]:
-            text = f"Eye {self.eyes[0]}: {what}"
+        elif self.id:
+            text = f"Eye {self.id}: {what}"
         else:
             text = what[0].upper() + what[1:] if what[0].isascii() else what
         text = literal(f"{text} ({self.model})" if of_fit and self.model else text)

@@ -132,6 +132,8 @@ def _later_visits(subject: Subject, held_out: xr.Dataset | None) -> tuple[NDArra
     whole = Subject.of(held_out, [subject.kind])
     if len(whole.eyes) > 1:
         whole = Subject.of(held_out, [subject.kind], "".join(subject.eyes))
+    if whole.id and subject.id and whole.id != subject.id:
+        raise DataError(f"`held_out` is of eye {whole.id}, but the data are of eye {subject.id}.")
     positions = whole.data.indexes["location"].get_indexer(subject.layout.labels)
     if (positions < 0).any():
         raise DataError("`held_out` must have the locations of the data.")
@@ -160,10 +162,8 @@ def _bands(subject: Subject, end: float) -> list[_Band]:
         return [band(spec.replicate, np.arange(len(subject.times)), subject.times)]
     # A straight line with normal noise needs few points, and a cohort's draws are slow.
     steps = _STEPS if subject.kind == "fields" else 3
-    within = np.linspace(visits[0], visits[-1], steps)
-    if "slope" not in posterior:
-        # Without a trend, the model says most about the visits themselves.
-        within = visits
+    # Without a trend, the model says most about the visits themselves.
+    within = np.linspace(visits[0], visits[-1], steps) if "slope" in posterior else visits
     spans = [within] + [np.linspace(visits[-1], end, max(3, steps // 2))] * bool(end > visits[-1])
     return [band(forecaster(spec), times, times) for times in spans]
 
@@ -241,16 +241,13 @@ def _draw_readings(ax: Axes, panels: _Panels, subject: Subject, *, joined: bool)
     points = panels.place(subject.times, readings)
     if len(subject.eyes) > 1:
         lines = [line for eye in subject.eyes for line in points[:, subject.data["eye"].values == eye]]
-        profiles = LineCollection(
-            lines, color=BLUE, linewidth=0.5, alpha=min(0.8, 3 / len(subject.eyes) ** 0.6)
-        )
-        profiles.set_gid("profiles")
-        return {"One eye": ax.add_collection(profiles)}
+        style: Style = {"linewidth": 0.5, "alpha": min(0.8, 3 / len(subject.eyes) ** 0.6)}
+        return {"One eye": ax.add_collection(LineCollection(lines, color=BLUE, gid="profiles", **style))}
     if joined:
         ax.add_collection(LineCollection(list(points), color=GREY, linewidth=0.6, gid="profiles"))
     missing, censored = np.isnan(readings).T, (readings == 0).T & (subject.family == "censored")
     size = 2.4 if len(readings) <= 15 else 1.7
-    style: Style = {"markersize": size, "markeredgewidth": 0}
+    style = {"markersize": size, "markeredgewidth": 0}
     key = {"Reading": _markers(ax, points[~missing & ~censored], "readings", marker="o", color=INK, **style)}
     if censored.any():
         style |= {"marker": "v", "color": VERMILION, "markersize": 1.5 * size}
