@@ -49,6 +49,18 @@ def test_summaries_leave_out_what_did_not_converge_and_say_so(table, tmp_path):
         assert expected in text
 
 
+@pytest.mark.parametrize(
+    ("change", "described"),
+    [({}, None), ({"options": {"family": "normal"}}, "normal"), ({"name": "custom"}, "your own")],
+)
+def test_likelihoods_that_may_differ_are_not_ranked_in_silence(table, tmp_path, change, described):
+    table.attrs["run"] = RUN | {"models": {"A": MODEL, "B": MODEL | change}}
+    write_cohort_report(table, lambda row: None, tmp_path / "report.html", [])
+    text = text_of(tmp_path / "report.html")
+    assert ("may not share a likelihood" in text) == bool(described)
+    assert (f"(A: tobit, B: {described})" in text) == bool(described)
+
+
 def test_the_worst_eyes_that_converged_get_maps(table, tmp_path):
     asked = []
 

@@ -1,19 +1,22 @@
 """A cohort's visual fields, from the table of `fit_cohort`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from scipy.stats import binomtest
 
 from vfmodels.data.contract import list_some
 from vfmodels.data.report import counted
+from vfmodels.inference.result import CUSTOM
 from vfmodels.plots import plot
 from vfmodels.plots.canvas import BLUE, FAINT, GREY, VERMILION, chart
 from vfmodels.report import fields
-from vfmodels.report.methods import comparison, methods
+from vfmodels.report.methods import comparison, listed, methods
 from vfmodels.report.page import (
     FULL_WIDTH,
     HALF_MAP,
@@ -74,18 +77,14 @@ def cohort_page(table: pd.DataFrame, fit_of: FitOf) -> Page:
     page.sections.append(Section("The eyes side by side", [_overview(*metric) for metric in metrics]))
     if metrics:
         page.sections += _worst_eyes(*metrics[0], fit_of)
-    page.sections.append(Section("Comparison", _comparison(good, table["model"].nunique())))
-    settings = ", ".join(
-        f"{name} = {'automatic' if value is None else value}" for name, value in run["settings"].items()
-    )
-    page.sections.append(
-        methods(f"The sampler's settings: {settings}.", run["models"], {"": run["versions"]})
-    )
-    page.appendix.append(
-        Section(
-            "Every eye", [_eye_table(str(label), rows) for label, rows in table.groupby("model", sort=False)]
-        )
-    )
+    criteria = _on_likelihoods(run["models"]) + _comparison(good, table["model"].nunique())
+    settings = f"The sampler's settings: {listed(run['settings'])}."
+    page.sections += [
+        Section("Comparison", criteria),
+        methods(settings, run["models"], {"": run["versions"]}),
+    ]
+    tables = [_eye_table(str(label), rows) for label, rows in table.groupby("model", sort=False)]
+    page.appendix.append(Section("Every eye", tables))
     return page
 
 
@@ -122,18 +121,12 @@ def _finding(label: str, key: str, rows: pd.DataFrame) -> Finding:
         return Finding(
             label, f"{headline} in the median eye.", spread, "This measure gives no verdict on an eye."
         )
-    lower, upper = _wilson(flagged, len(rows))
+    lower, upper = binomtest(flagged, len(rows)).proportion_ci(method="wilson")
     share = (
         f"That is {flagged / len(rows):.0%} (95% interval {lower:.0%} to {upper:.0%}, taking eyes as "
         "independent)."
     )
     return Finding(label, f"Eyes {what}: {flagged:,} of {len(rows):,}.", f"{share} {spread}", caution)
-
-
-def _wilson(successes: int, trials: int) -> tuple[float, float]:
-    from scipy.stats import binomtest
-
-    return binomtest(successes, trials).proportion_ci(method="wilson")
 
 
 def _overview(label: str, key: str, rows: pd.DataFrame) -> Picture:
@@ -151,15 +144,9 @@ def _draw_slopes(rows: pd.DataFrame, ax: Axes) -> Axes:
         (flagged, "Getting worse", VERMILION, "v"),
         (~flagged, "Not flagged", GREY, "o"),
     ]:
-        part = rows[chosen]
-        ax.vlines(
-            rank[chosen],
-            part["global_slope_low"],
-            part["global_slope_high"],
-            color=colour,
-            linewidth=size / 4,
-        )
-        ax.plot(rank[chosen], part["global_slope"], marker, color=colour, markersize=size, label=name)
+        slope, low, high = (rows.loc[chosen, f"global_slope{end}"] for end in ("", "_low", "_high"))
+        ax.vlines(rank[chosen], low, high, color=colour, linewidth=size / 4)
+        ax.plot(rank[chosen], slope, marker, color=colour, markersize=size, label=name)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False, loc="lower right", markerscale=4 / size)
     chart(ax, "Eye, by rank", _METRICS["global_slope"][0])
@@ -191,6 +178,21 @@ def _worst_eyes(label: str, key: str, rows: pd.DataFrame, fit_of: FitOf) -> list
         "make a report of one eye from the data file."
     )
     return sections or [Section("Maps", [absent])]
+
+
+def _on_likelihoods(models: Mapping[str, Mapping[str, Any]]) -> list[Part]:
+    """`compare` refuses such fits by their readings, which a cohort's table does not hold."""
+    families = {
+        label: "your own" if model["name"] == CUSTOM else model["options"].get("family", "tobit")
+        for label, model in models.items()
+    }
+    if len(models) == 1 or (len(kinds := set(families.values())) == 1 and "your own" not in kinds):
+        return []
+    described = ", ".join(f"{label}: {family}" for label, family in families.items())
+    return [
+        f"The models may not share a likelihood ({described}). Unless they all treat a reading of 0 alike, "
+        "their criteria cannot be compared on an eye that has one, and the order below means nothing."
+    ]
 
 
 def _comparison(good: pd.DataFrame, models: int) -> list[Part]:
@@ -225,8 +227,7 @@ def _worst_first(rows: pd.DataFrame, key: str) -> pd.DataFrame:
 def _eye_table(label: str, rows: pd.DataFrame) -> Table:
     key = next((key for key in _METRICS if _has(rows, key)), None)
     cells = [_cells(row, key) for row in (_worst_first(rows, key) if key else rows).to_dict("records")]
-    caption = f"Under {label}{', the worst first' if key else ''}."
-    return Table(caption, list(cells[0]), [list(row.values()) for row in cells])
+    return Table(f"Under {label}{', the worst first' if key else ''}.", cells)
 
 
 def _cells(row: dict, key: str | None) -> dict[str, str]:

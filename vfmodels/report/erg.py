@@ -12,7 +12,7 @@ from vfmodels.errors import DataError, DataWarning
 from vfmodels.geometry.hexagons import ring_group
 from vfmodels.plots import plot
 from vfmodels.plots.erg import readable_unit
-from vfmodels.plots.subject import Subject
+from vfmodels.plots.subject import Source, Subject
 from vfmodels.report.page import (
     FULL_WIDTH,
     HALF_MAP,
@@ -60,26 +60,24 @@ def erg_page(fits: Mapping[str, xr.DataTree], eye: str | None) -> Page:
         page.notes.append(f"There are no implicit times. {error}")
     page.sections.append(Section("Traces", parts))
     order = first["posterior"].sizes["lag"]
-    size = (FULL_WIDTH, min(2.1 * order + 0.3, 8.0))
+
+    def maps(heading: str, caption: str, fields: Source) -> Section:
+        size = (FULL_WIDTH, min(2.1 * order + 0.3, 8.0))
+        return Section(f"Maps: {heading}", [picture(caption, size, plot.ar_fields, fields, fig=None)])
+
     try:
         caption = (
             "The coefficients of each hexagon alone, and smoothed as far as raises the squared error by "
             f"{_ALLOWED_RISE}%. Look here for a local defect."
         )
         smoothed = erg.smooth_fields(data, order, max_rise=_ALLOWED_RISE)
-        page.sections.append(
-            Section(
-                "Maps: thin-plate smoothing", [picture(caption, size, plot.ar_fields, smoothed, fig=None)]
-            )
-        )
+        page.sections.append(maps("thin-plate smoothing", caption, smoothed))
     except DataError as error:
         page.notes.append(f"There are no smoothed fields. {error}")
     for label, fit in fits.items():
         page.findings.append(_coefficients(label, fit).unless_unconverged(fit.attrs["converged"]))
         caption = "The coefficients of each hexagon alone, and their posterior means."
-        page.sections.append(
-            Section(f"Maps: {label}", [picture(caption, size, plot.ar_fields, fit, fig=None)])
-        )
+        page.sections.append(maps(label, caption, fit))
     return page
 
 
@@ -106,10 +104,9 @@ def _timing(data: xr.Dataset, peaks: xr.Dataset, unit: str) -> list[Finding]:
     if np.isnan(whole["p1_amplitude"]):
         return []
     traces = data["response"].dropna("location").values
-    counts = np.random.default_rng(0).multinomial(
-        traces.shape[1], [1 / traces.shape[1]] * traces.shape[1], _RESAMPLES
-    )
-    means = xr.DataArray(traces @ counts.T / traces.shape[1], {"time": data["time"]}, ("sample", "resample"))
+    hexagons = traces.shape[1]
+    counts = np.random.default_rng(0).multinomial(hexagons, [1 / hexagons] * hexagons, _RESAMPLES)
+    means = xr.DataArray(traces @ counts.T / hexagons, {"time": data["time"]}, ("sample", "resample"))
     # A resample without a peak is no news about the recording.
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         spread = erg.implicit_times(means).quantile([0.025, 0.975])
@@ -132,10 +129,15 @@ def _ring_table(peaks: xr.Dataset, unit: str) -> Table:
     table = peaks.to_dataframe()
     decimals = _decimals(table["p1_amplitude"].max())
     rows = [
-        [str(ring), shown(row["n1_time"], 1), shown(row["p1_time"], 1), shown(row["p1_amplitude"], decimals)]
+        {
+            "Ring": str(ring),
+            "N1 (ms)": shown(row["n1_time"], 1),
+            "P1 (ms)": shown(row["p1_time"], 1),
+            f"N1 to P1 ({unit})": shown(row["p1_amplitude"], decimals),
+        }
         for ring, row in table.iterrows()
     ]
-    return Table("Of each ring's mean trace.", ["Ring", "N1 (ms)", "P1 (ms)", f"N1 to P1 ({unit})"], rows)
+    return Table("Of each ring's mean trace.", rows)
 
 
 def _coefficients(label: str, fit: xr.DataTree) -> Finding:

@@ -45,11 +45,11 @@ _SECTORS = {
 def field_page(fits: Mapping[str, xr.DataTree], eye: str | None) -> Page:
     """Of fits to one eye."""
     subject = Subject.of(next(iter(fits.values())), ["fields"], eye)
-    readings, name = subject.readings, "".join(subject.eyes)
+    readings = subject.readings
     censored = f"{(readings == 0).sum():,} censored at 0, " * (subject.family == "censored")
     side = "left" if subject.layout.is_left else "right"
     page = Page(
-        "Visual fields" + f": {name}" * (name not in ("", "eye")),
+        "Visual fields" + f": {subject.id}" * bool(subject.id),
         f"{counted(len(readings), 'test')} over {np.ptp(subject.times):.1f} years, at {readings.shape[1]} "
         f"locations. Readings: {censored}{np.isnan(readings).sum():,} missing."
         + f" The maps show a {side} eye."
@@ -59,14 +59,8 @@ def field_page(fits: Mapping[str, xr.DataTree], eye: str | None) -> Page:
     page.findings.sort(key=lambda finding: not finding.trusted)
     page.findings += _permutation_test(subject)
     ends = [
-        picture(
-            f"The {which} test, at {subject.times[visit]:.2f} years.",
-            HALF_MAP,
-            plot.field,
-            subject.data,
-            visit,
-        )
-        for which, visit in [("first", 0), ("last", -1)]
+        picture(f"The {which} test, at {subject.times[i]:.2f} years.", HALF_MAP, plot.field, subject.data, i)
+        for which, i in [("first", 0), ("last", -1)]
     ]
     # Lines at each location show most, so the first model that has them is drawn over the readings.
     drawn = next((label for label, fit in fits.items() if "slope" in fit["posterior"]), None)
@@ -141,17 +135,16 @@ def _regions(fit: xr.DataTree, names: list[str]) -> Table:
         _SECTORS if subject.layout.is_24_2 else {}
     )
     rows = [
-        [
-            known.get(str(name), str(name)),
-            f"{row['locations']:.0f}",
-            shown(row["mean"]),
-            interval(row["low"], row["high"]),
-            chance(1 - row["p_value"]),
-        ]
+        {
+            "Region": known.get(str(name), str(name)),
+            "Locations": f"{row['locations']:.0f}",
+            f"Slope ({subject.unit} / year)": shown(row["mean"]),
+            "95% interval": interval(row["low"], row["high"]),
+            "Probability of loss": chance(1 - row["p_value"]),
+        }
         for name, row in table.iterrows()
     ]
-    header = ["Region", "Locations", f"Slope ({subject.unit} / year)", "95% interval", "Probability of loss"]
-    return Table("The mean slope of each region.", header, rows)
+    return Table("The mean slope of each region.", rows)
 
 
 def _global_slope(fit: xr.DataTree, metrics: pd.Series) -> tuple[str, str, str]:

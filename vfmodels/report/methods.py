@@ -19,8 +19,11 @@ _CRITERIA = {
     "loo_diff": "Above the best",
     "loo_diff_se": "Its SE",
     "waic": "WAIC",
+    "dic": "DIC",
+    "p_loo": "p LOO",
+    "p_dic": "p DIC",
+    "bad_k": "High Pareto k",
 }
-_CRITERIA |= {"dic": "DIC", "p_loo": "p LOO", "p_dic": "p DIC", "bad_k": "High Pareto k"}
 _ON_LOO = (
     "Lower is better. These criteria ask how well a model predicts one reading from all the others, so they "
     "reward a good picture of the data. They do not show which model best detects change or foresees the "
@@ -52,17 +55,11 @@ def comparison_of_fits(fits: Mapping[str, xr.DataTree]) -> list[Part]:
 def comparison(table: pd.DataFrame) -> list[Part]:
     """From a table in the form of `compare`'s, the best first."""
     rows = [
-        [
-            str(label) + " (not converged)" * (not row["converged"]),
-            *(shown(row[name], 0) for name in _CRITERIA),
-        ]
+        {"Model": str(label) + " (not converged)" * (not row["converged"])}
+        | {heading: shown(row[name], 0) for name, heading in _CRITERIA.items()}
         for label, row in table.iterrows()
     ]
-    figures = Table(
-        "On the deviance scale. p is the effective number of parameters.",
-        ["Model", *_CRITERIA.values()],
-        rows,
-    )
+    figures = Table("On the deviance scale. p is the effective number of parameters.", rows)
     verdict = _verdict(table) if len(table) > 1 else "There is one model, so nothing to compare it with."
     if table["bad_k"].any():
         verdict += " At readings with a high Pareto k, LOO and WAIC are unreliable, and likely too good."
@@ -92,25 +89,17 @@ def _verdict(table: pd.DataFrame) -> str:
 
 def methods_of_fits(fits: Mapping[str, xr.DataTree]) -> Section:
     rows = [
-        [
-            label,
-            "yes" if fit.attrs["converged"] else "NO",
-            fit.attrs["method"],
-            f"{fit['posterior'].sizes['chain']} × {fit['posterior'].sizes['draw']:,}",
-            shown(fit.attrs["max_r_hat"], 3),
-            *(shown(fit.attrs[name], 0) for name in ("min_ess_bulk", "min_ess_tail", "divergences")),
-        ]
+        {
+            "Model": label,
+            "Converged": "yes" if fit.attrs["converged"] else "NO",
+            "Sampler": fit.attrs["method"],
+            "Draws kept": f"{fit['posterior'].sizes['chain']} × {fit['posterior'].sizes['draw']:,}",
+            "Largest R‑hat": shown(fit.attrs["max_r_hat"], 3),
+            "Least bulk ESS": shown(fit.attrs["min_ess_bulk"], 0),
+            "Least tail ESS": shown(fit.attrs["min_ess_tail"], 0),
+            "Divergences": shown(fit.attrs["divergences"], 0),
+        }
         for label, fit in fits.items()
-    ]
-    header = [
-        "Model",
-        "Converged",
-        "Sampler",
-        "Draws kept",
-        "Largest R‑hat",
-        "Least bulk ESS",
-        "Least tail ESS",
-        "Divergences",
     ]
     described = {
         label: {"name": fit.attrs["model"], "extended": fit.attrs.get("extended")}
@@ -125,7 +114,7 @@ def methods_of_fits(fits: Mapping[str, xr.DataTree]) -> Section:
         }
         for label, fit in fits.items()
     }
-    return methods(Table("Convergence. ESS is the effective sample size.", header, rows), described, used)
+    return methods(Table("Convergence. ESS is the effective sample size.", rows), described, used)
 
 
 def methods(
@@ -133,24 +122,20 @@ def methods(
 ) -> Section:
     """`models` holds each one's `name`, `options` and `priors`, and `versions` its libraries."""
     rows = [
-        [
-            label,
-            _summary(model),
-            _listed(model["options"]) or "the defaults",
-            _listed(
-                {name: "automatic" if value is None else value for name, value in model["priors"].items()}
-            )
-            or "not recorded",
-        ]
+        {
+            "Model": label,
+            "What it is": _summary(model),
+            "Options": listed(model["options"], none="None") or "the defaults",
+            "Priors": listed(model["priors"]) or "not recorded",
+        }
         for label, model in models.items()
     ]
     caption = "The models. Each one's page in the manual says what its priors mean."
-    priors = Table(caption, ["Model", "What it is", "Options", "Priors"], rows, of_numbers=False)
+    priors = Table(caption, rows, of_numbers=False)
     users: dict[str, list[str]] = {}
     for label, libraries in versions.items():
-        users.setdefault(", ".join(f"{name} {number}" for name, number in libraries.items()), []).append(
-            label
-        )
+        text = ", ".join(f"{name} {number}" for name, number in libraries.items())
+        users.setdefault(text, []).append(label)
     lines = [
         f"{'Fitted' if len(users) == 1 else ', '.join(labels) + ': fitted'} with {text}."
         for text, labels in users.items()
@@ -165,15 +150,16 @@ def _summary(model: Mapping[str, Any]) -> str:
     return spec_named(model["name"]).summary + ", with additions of your own" * bool(model.get("extended"))
 
 
-def _listed(settings: Mapping[str, Any]) -> str:
-    # A lattice is too long to print.
+def listed(settings: Mapping[str, Any], none: str = "automatic") -> str:
     return ", ".join(
-        f"{name} = {'your own' if isinstance(value, dict) else _value(value)}"
-        for name, value in settings.items()
+        f"{name} = {none if value is None else _value(value)}" for name, value in settings.items()
     )
 
 
 def _value(value: Any) -> str:
+    # A lattice is too long to print.
+    if isinstance(value, dict):
+        return "your own"
     if isinstance(value, list):
         return f"({', '.join(map(_value, value))})"
     return f"{value:g}" if isinstance(value, float) else str(value)

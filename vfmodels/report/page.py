@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
@@ -30,11 +30,10 @@ class Picture:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text. The first column names the rows."""
+    """Each row holds its cells, as text, by their headings. The first column names the rows."""
 
     caption: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Mapping[str, str]]
     of_numbers: bool = True
 
 

@@ -57,9 +57,13 @@ def thickness_page(fits: Mapping[str, xr.DataTree], eye: str | None) -> Page:
     return page
 
 
+def _slope_draws(fit: xr.DataTree, eyes: list[str]) -> xr.DataArray:
+    return fit["posterior"].dataset["slope"].sel(eye=eyes)
+
+
 def _by_eye(fit: xr.DataTree, eyes: list[str]) -> pd.DataFrame:
     """Each eye's mean slope, and counts of the slopes that have a reading."""
-    draws = fit["posterior"].dataset["slope"].sel(eye=eyes).mean("location", skipna=False)
+    draws = _slope_draws(fit, eyes).mean("location", skipna=False)
     low, middle, high = np.quantile(draws.values, [0.025, 0.5, 0.975], axis=(0, 1))
     table = slopes(fit)
     trend = table["trend"][table["readings"] > 0]
@@ -70,13 +74,7 @@ def _by_eye(fit: xr.DataTree, eyes: list[str]) -> pd.DataFrame:
 
 
 def _finding(label: str, fit: xr.DataTree, by_eye: pd.DataFrame) -> Finding:
-    draws = (
-        fit["posterior"]
-        .dataset["slope"]
-        .sel(eye=by_eye.index.tolist())
-        .mean(("eye", "location"), skipna=False)
-        .values
-    )
+    draws = _slope_draws(fit, by_eye.index.tolist()).mean(("eye", "location"), skipna=False).values
     low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
     if high < 0 or low > 0:
         headline = (
@@ -125,15 +123,14 @@ def _maps(fit: xr.DataTree, eye: str | None, several: bool) -> list[Picture]:
 
 
 def _eye_table(label: str, ranked: pd.DataFrame) -> Table:
-    header = ["Eye", "Mean slope (µm / year)", "95% interval", "Locations thinning", "Locations thickening"]
     rows = [
-        [
-            str(name),
-            shown(row["slope"]),
-            interval(row["low"], row["high"]),
-            f"{row['worsening']:.0f}",
-            f"{row['improving']:.0f}",
-        ]
+        {
+            "Eye": str(name),
+            "Mean slope (µm / year)": shown(row["slope"]),
+            "95% interval": interval(row["low"], row["high"]),
+            "Locations thinning": f"{row['worsening']:.0f}",
+            "Locations thickening": f"{row['improving']:.0f}",
+        }
         for name, row in ranked.iterrows()
     ]
-    return Table(f"Under {label}, the fastest thinning first. Slopes are posterior medians.", header, rows)
+    return Table(f"Under {label}, the fastest thinning first. Slopes are posterior medians.", rows)
