@@ -225,6 +225,18 @@ def test_the_table_resumes_and_keeps_what_is_not_its_own(cohort, tmp_path, monke
     assert path.read_bytes() == saved
 
 
+def test_a_table_that_the_first_release_saved_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(table, "fit", lambda *_, **__: pytest.fail("A saved row was fitted again."))
+    scans = vf.make_thickness(
+        70 + np.arange(8 * 36).reshape(8, 36) ** 2 % 23, [0, 1, 2, 3] * 2, eye=[*"aaaabbbb"]
+    )
+    (tmp_path / "table.csv").write_text(
+        "model,waic,p_waic,loo,p_loo,loo_se,bad_k,converged,mspe,mspe_of_mean,holdout_converged,run\n"
+        "SHREVE,1.0,2.0,3.0,4.0,5.0,0.0,1.0,6.0,7.0,1.0,run-419dfe6c3d86\n"
+    )
+    assert model_table(scans, ["SHREVE"], out=tmp_path / "table.csv").loc["SHREVE", "mspe"] == 6
+
+
 @pytest.mark.filterwarnings("ignore:WAIC and LOO are unreliable")
 def test_the_table_says_when_least_squares_cannot_be_fitted(cohort):
     with pytest.warns(vf.ComparisonWarning, match="SLR is left out"):

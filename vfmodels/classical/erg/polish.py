@@ -19,8 +19,7 @@ def median_polish(values: xr.DataArray) -> xr.Dataset:
     Returns:
         `fitted` and `residual` by location, `row_effect` by y, `column_effect` by x, and `overall`.
     """
-    known = known_values(values, at_least=4)
-    known = known.sortby("x")
+    known = known_values(values, at_least=4).sortby("x")
     x, y = known["x"].values, known["y"].values
     rows, columns = np.unique(y), np.unique(x)
     table = np.array(
@@ -40,10 +39,8 @@ def median_polish(values: xr.DataArray) -> xr.Dataset:
         warnings.warn(
             f"The medians still move after {_MOST_SWEEPS} sweeps.", ConvergenceWarning, stacklevel=2
         )
-    by_row, by_column = (
-        dict(zip(rows, row_effect, strict=True)),
-        dict(zip(columns, column_effect, strict=True)),
-    )
+    by_row = dict(zip(rows, row_effect, strict=True))
+    by_column = dict(zip(columns, column_effect, strict=True))
     places = zip(values["x"].values, values["y"].values, strict=True)
     fitted = values.copy(data=[by_column.get(x, np.nan) + by_row.get(y, np.nan) for x, y in places])
     return xr.Dataset(

@@ -32,17 +32,14 @@ def ring_traces(recording: xr.Dataset, *, grouped: bool = True) -> xr.Dataset:
     members = {"all": traces.values} | {
         str(ring): traces.values[:, rings == ring] for ring in np.unique(rings)
     }
-    statistics: dict[str, Callable[..., NDArray]] = {"median": np.median, "mean": np.mean}
-    summaries = {
-        name: (
-            ("sample", "ring"),
-            np.column_stack([summary(part, axis=1) for part in members.values()]),
-            traces.attrs,
-        )
-        for name, summary in statistics.items()
-    }
+
+    def by_ring(summary: Callable[..., NDArray]) -> xr.Variable:
+        values = np.column_stack([summary(part, axis=1) for part in members.values()])
+        return xr.Variable(("sample", "ring"), values, traces.attrs)
+
+    hexagons = ("ring", [part.shape[1] for part in members.values()])
     return xr.Dataset(
-        {**summaries, "hexagons": ("ring", [part.shape[1] for part in members.values()])},
+        {"median": by_ring(np.median), "mean": by_ring(np.mean), "hexagons": hexagons},
         coords={"time": traces["time"], "ring": list(members)},
     )
 

@@ -65,9 +65,11 @@ def _train(plan: Plan, table: pd.DataFrame, terms: Terms) -> Classifier:
         return Classifier(terms, None, {})
 
     def learn(rows: np.ndarray) -> Rule:
-        fit = fit_logistic(design[rows], plan.progressing[rows])
-        threshold = best_threshold(plan.progressing[rows], fit.probability(design[rows]), plan.specificity)
-        return Rule(fit, threshold)
+        progressing = plan.progressing[rows]
+        fit = fit_logistic(design[rows], progressing)
+        return Rule(
+            fit, best_threshold(progressing, fit.probability(design[rows]), plan.settings.specificity)
+        )
 
     training = {fold: usable & (plan.fold != fold) for fold in np.unique(plan.fold)}
     if any(len(np.unique(plan.progressing[rows])) < 2 for rows in training.values()):

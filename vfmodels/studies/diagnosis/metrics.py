@@ -115,9 +115,8 @@ def _model_metrics(name: str, cohort: xr.Dataset, progressbar: bool, **fit_optio
         except DataError as error:
             refused[eye] = str(error)
             continue
-        with warnings.catch_warnings():
-            # One warning below names all such eyes.
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        # One warning below names all such eyes.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             result = fit(model, progressbar=False, **fit_options)
             rows[eye], converged[eye] = progression(result).to_dict(), bool(result.attrs["converged"])
         if not rows[eye]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,17 @@ _LABELS = {0: 0, 1: 1, "0": 0, "1": 1, "stable": 0, "progressing": 1}
 _FEWEST_OF_A_CLASS = 2
 
 
+class Settings(NamedTuple):
+    """The keyword arguments that both studies take."""
+
+    against: str | Sequence[str] | None
+    specificity: float
+    folds: int
+    patients: ByEye | None
+    bootstraps: int
+    random_seed: int
+
+
 @dataclass(frozen=True)
 class Plan:
     eyes: pd.Index
@@ -26,23 +37,12 @@ class Plan:
     fold: np.ndarray
     sets: dict[str, Terms]
     against: list[str]
-    specificity: float
-    bootstraps: int
-    random_seed: int
+    settings: Settings
 
 
-def make_plan(
-    table: pd.DataFrame,
-    labels: ByEye,
-    sets: Sets | None,
-    against: str | Sequence[str] | None,
-    specificity: float,
-    folds: int,
-    patients: ByEye | None,
-    bootstraps: int,
-    random_seed: int,
-) -> Plan:
+def make_plan(table: pd.DataFrame, labels: ByEye, sets: Sets | None, settings: Settings) -> Plan:
     """Check the arguments of a study. `table` comes from `by_eye`."""
+    against, specificity, folds, patients, bootstraps, random_seed = settings
     if not 0 < specificity < 1:
         raise ValueError(f"The specificity must lie between 0 and 1, not {specificity}.")
     if folds < 2 or bootstraps < 2:
@@ -57,9 +57,7 @@ def make_plan(
             f"Cannot test against {list_some(unknown)}: the sets are {list_some(list(terms), 40)}."
         )
     fold = _folds(progressing.to_numpy(), patient, folds, random_seed)
-    return Plan(
-        progressing.index, progressing.to_numpy(), fold, terms, against, specificity, bootstraps, random_seed
-    )
+    return Plan(progressing.index, progressing.to_numpy(), fold, terms, against, settings)
 
 
 def by_eye[Table: (pd.DataFrame, pd.Series)](table: Table, what: str) -> Table:

@@ -10,7 +10,7 @@ from vfmodels.data.contract import list_some
 from vfmodels.errors import ConvergenceWarning, DataError
 from vfmodels.studies.diagnosis.classifier import TOO_FEW, Classifier, train
 from vfmodels.studies.diagnosis.columns import numbers, unconverged, warn
-from vfmodels.studies.diagnosis.plan import ByEye, Plan, by_eye, make_plan
+from vfmodels.studies.diagnosis.plan import ByEye, Plan, Settings, by_eye, make_plan
 from vfmodels.studies.diagnosis.sets import Sets, metrics_in
 from vfmodels.studies.diagnosis.tables import tabulate
 
@@ -52,7 +52,8 @@ def study(
     if not isinstance(metrics, pd.DataFrame):
         raise DataError(f"Expected a table such as `eye_metrics` returns, not a {type(metrics).__name__}.")
     table = by_eye(metrics, "metrics")
-    plan = make_plan(table, labels, sets, against, specificity, folds, patients, bootstraps, random_seed)
+    settings = Settings(against, specificity, folds, patients, bootstraps, random_seed)
+    plan = make_plan(table, labels, sets, settings)
     table = table.loc[plan.eyes]
     classifiers = _train_and_warn(plan, table)
     _warn_of_unconverged(plan, table)
@@ -92,7 +93,8 @@ def follow_up_study(
     """
     history = _check_history(history)
     final = _metrics_at(history, np.inf)
-    plan = make_plan(final, labels, sets, against, specificity, folds, patients, bootstraps, random_seed)
+    settings = Settings(against, specificity, folds, patients, bootstraps, random_seed)
+    plan = make_plan(final, labels, sets, settings)
     history = history[history.index.isin(plan.eyes, level="eye")]
     cuts = _cuts(history.index.get_level_values("time").max(), step, until)
     classifiers = _train_and_warn(plan, final.loc[plan.eyes])

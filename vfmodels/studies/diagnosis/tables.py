@@ -11,7 +11,7 @@ from vfmodels.classical.trend.criteria import PROGRESSING, STABLE, VERDICT_PREFI
 from vfmodels.studies.diagnosis import roc
 from vfmodels.studies.diagnosis.classifier import TOO_FEW, Classifier
 from vfmodels.studies.diagnosis.columns import numbers, unconverged
-from vfmodels.studies.diagnosis.logistic import Logistic, fit_logistic, likelihood_ratio_p, null_deviance
+from vfmodels.studies.diagnosis.logistic import fit_logistic, likelihood_ratio_p, null_deviance
 from vfmodels.studies.diagnosis.plan import Plan, both_classes
 from vfmodels.studies.diagnosis.published import SCORE_METRICS, SCORE_NAME
 from vfmodels.studies.diagnosis.sets import Terms, design_matrix, metrics_in
@@ -86,7 +86,7 @@ def _performance(
     for prefix in ["", "cv_"] if classifier.held_out else [""]:
         probability = score[f"{prefix}probability"].to_numpy()
         row[f"{prefix}auc"] = roc.area(progressing, probability)
-        row[f"{prefix}pauc"] = roc.area(progressing, probability, plan.specificity)
+        row[f"{prefix}pauc"] = roc.area(progressing, probability, plan.settings.specificity)
         row |= _decisions(progressing, probability > score[f"{prefix}threshold"].to_numpy(), prefix)
     row["auc_se"] = roc.delong_se(progressing, score["probability"].to_numpy())
     return row | {"threshold": classifier.rule.threshold, "note": classifier.note}
@@ -105,12 +105,13 @@ def _compare_areas(plan: Plan, first: np.ndarray, second: np.ndarray) -> dict[st
     progressing, first, second = plan.progressing[shared], first[shared], second[shared]
     if not both_classes(progressing):
         return {"eyes": shared.sum()}
+    settings = plan.settings
     whole, part = (
         roc.area(progressing, first, least) - roc.area(progressing, second, least)
-        for least in (0, plan.specificity)
+        for least in (0, settings.specificity)
     )
-    rng = np.random.default_rng(plan.random_seed)
-    part_se = roc.bootstrap_se(progressing, first, second, plan.specificity, plan.bootstraps, rng)
+    rng = np.random.default_rng(settings.random_seed)
+    part_se = roc.bootstrap_se(progressing, first, second, settings.specificity, settings.bootstraps, rng)
     return {
         "eyes": shared.sum(),
         "auc_diff": whole,
@@ -138,17 +139,13 @@ def _coefficients(classifiers: dict[str, Classifier]) -> pd.DataFrame:
     rows = {}
     for name, classifier in classifiers.items():
         if classifier.rule and not classifier.rule.fit.problem:
+            fit = classifier.rule.fit
             terms = ["intercept", *map(":".join, classifier.terms)]
-            for term, row in zip(terms, _wald(classifier.rule.fit).to_dict("records"), strict=True):
-                rows[name, term] = row
+            for term, estimate, se, sd in zip(terms, *fit.in_own_units(), [np.nan, *fit.scale], strict=True):
+                z = estimate / se
+                rows[name, term] = {"estimate": estimate, "se": se, "z": z, "p": 2 * ndtr(-abs(z))}
+                rows[name, term] |= {"estimate_per_sd": estimate * sd, "se_per_sd": se * sd}
     return _frame(rows, ["set", "term"], ["estimate", "se", "z", "p", "estimate_per_sd", "se_per_sd"])
-
-
-def _wald(fit: Logistic) -> pd.DataFrame:
-    estimate, se = fit.in_own_units()
-    z, sd = estimate / se, np.r_[np.nan, fit.scale]
-    wald = {"estimate": estimate, "se": se, "z": z, "p": 2 * ndtr(-np.abs(z))}
-    return pd.DataFrame(wald | {"estimate_per_sd": estimate * sd, "se_per_sd": se * sd})
 
 
 def _criteria(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:

@@ -74,9 +74,8 @@ def model_table(
     for name in names:
         for held_out, columns in enumerate([_FULL, _HOLDOUT]):
             if pd.isna(rows.setdefault(name, {}).get(columns[-1])):
-                with warnings.catch_warnings():
-                    # `_warn` names the row, and does so for a saved one too.
-                    warnings.simplefilter("ignore", ConvergenceWarning)
+                # `_warn` names the row, and does so for a saved one too.
+                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                     rows[name] |= score(name, bool(held_out))
                 if out is not None:
                     write_csv(_frame(rows).assign(run=run), out)
@@ -99,10 +98,11 @@ def _frame(rows: dict[Any, Any]) -> pd.DataFrame:
 
 
 def _digest(cohort: xr.Dataset, random_seed: int, settings: dict[str, Any]) -> str:
-    """A name for all that the rows depend on."""
+    """A name for all that the rows depend on. Saved tables hold it, so it must stay as it is."""
     chosen = {"method": "auto", "draws": None, "tune": None, "chains": 4}
     digest = hashlib.sha256(repr([random_seed, *(settings.get(*item) for item in chosen.items())]).encode())
-    for values in vars(Cohort.of(cohort)).values():
+    arrays = Cohort.of(cohort)
+    for values in (arrays.readings, arrays.time, arrays.starts, arrays.coordinates):
         digest.update(values.tobytes())
     return f"run-{digest.hexdigest()[:12]}"
 
