@@ -131,7 +131,7 @@ def draw_map(
 
 def paint(ax: Axes, layout: Layout, values: NDArray, scale: Scale, hatched: NDArray | None = None) -> None:
     """The cells alone. One without a value is crossed, unless it is `hatched`."""
-    style = scale.style | {"edgecolor": FAINT, "linewidth": 0.4}
+    style: Style = scale.style | {"edgecolor": FAINT, "linewidth": 0.4}
     ax.add_collection(PolyCollection(layout.cells, array=np.ma.masked_invalid(values), gid="cells", **style))
     hatched = np.zeros(len(values), bool) if hatched is None else hatched
     hatch(ax, layout, ~np.isfinite(values) & ~hatched, "missing")

@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from numpy.typing import NDArray
 
-from vfmodels.plots.canvas import CHART_SIZE, GREY, AnyFigure, axes_or_new, chart, line_style, literal
+from vfmodels.plots.canvas import CHART_SIZE, GREY, AnyFigure, Style, axes_or_new, chart, line_style, literal
 from vfmodels.plots.layout import Layout, Side
 from vfmodels.plots.maps import Scale, colour_bar, paint
 from vfmodels.plots.readings import reading_scale, visit_panels
@@ -52,7 +52,7 @@ def boundaries(
         paint(ax, layout, subject.readings[visit], greys)
         order = np.argsort(-weights[visit])
         shown = weights[visit][order]
-        style = scale.style | {"linewidths": 2.6 * (1 - shown) ** 2, "capstyle": "round"}
+        style: Style = scale.style | {"linewidths": 2.6 * (1 - shown) ** 2, "capstyle": "round"}
         ax.add_collection(LineCollection(list(walls[order]), array=shown, gid="boundaries", **style))
     for bar, values in [(greys, subject.readings[chosen]), (scale, weights)]:
         colour_bar(fig, bar, values, ax=panels, shrink=0.7, aspect=30, pad=0.02)

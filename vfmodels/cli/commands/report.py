@@ -99,7 +99,7 @@ def _of_cohort(data: "xr.Dataset", names: list[str], arguments: argparse.Namespa
 
     def fit_again(row: "pd.Series") -> "xr.DataTree":
         """Only a few eyes get maps, and a row's seed gives its draws again, so no fit need be kept."""
-        again = settings | {"random_seed": int(row["seed"]), "progressbar": False}
+        again: dict[str, Any] = settings | {"random_seed": int(row["seed"]), "progressbar": False}
         return vf.fit(fitting.build_model(row["model"], eyes[row["eye"]]), cores=workers, **again)
 
     write_cohort_report(table, fit_again, arguments.out, notes)
