@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from vfmodels.data.contract import Kind, kind_of, list_some, readings_of
+from vfmodels.data.contract import HOLDS, Kind, kind_of, list_some, readings_of
 from vfmodels.errors import ConvergenceWarning, DataError
 from vfmodels.plots.canvas import VERMILION, AnyFigure, Style, literal
 from vfmodels.plots.layout import Layout, Side
@@ -19,7 +19,6 @@ from vfmodels.plots.layout import Layout, Side
 type Source = xr.Dataset | xr.DataTree
 
 OVER_TIME: tuple[Kind, ...] = ("fields", "thickness")
-_HOLDS = {"fields": "visual fields", "thickness": "OCT thickness", "erg": "a multifocal ERG"}
 
 
 @dataclass(frozen=True)
@@ -36,8 +35,8 @@ class Subject:
     ) -> "Subject":
         data = data_of(source)
         if (kind := kind_of(data)) not in kinds:
-            wanted = " or ".join(_HOLDS[name] for name in kinds)
-            raise DataError(f"This picture is of {wanted}, but the data hold {_HOLDS[kind]}.")
+            wanted = " or ".join(HOLDS[name] for name in kinds)
+            raise DataError(f"This picture is of {wanted}, but the data hold {HOLDS[kind]}.")
         if kind != "erg" and "visit" not in data.dims:
             data = data.expand_dims("visit")
             data = data.assign_coords({n: ("visit", [data[n].item()]) for n in ("time", "eye") if n in data})
