@@ -210,6 +210,21 @@ def dicom_content(side, visit, patient="007"):
     return content
 
 
+def dicom_series(folder, *changes):
+    """A right eye's first tests, each with some attributes changed. A colour is given by its name."""
+    from pydicom import Dataset
+
+    for visit, change in enumerate(changes):
+        content = dicom_content("OD", visit)
+        for keyword, value in change.items():
+            if keyword.endswith("CodeSequence"):
+                code = Dataset()
+                code.CodeMeaning, value = value, [code]
+            setattr(content, keyword, value)
+        content.save_as(folder / f"{visit}.dcm", enforce_file_format=True)
+    return folder
+
+
 def dicom(folder, side, **options):
     for visit in range(4):
         dicom_content(side, visit, **options).save_as(folder / f"IM{side}{visit}", enforce_file_format=True)

@@ -51,16 +51,24 @@ def _test(content: Any) -> DeviceTest:
     def text(*keywords: str) -> str:
         return next((str(content.get(keyword)).strip() for keyword in keywords if content.get(keyword)), "")
 
+    def meaning(keyword: str) -> str:
+        return " ".join(str(code.get("CodeMeaning", "")) for code in content.get(keyword) or ())
+
     time = text("PerformedProcedureStepStartTime", "SeriesTime", "StudyTime").replace(":", "").ljust(6, "0")
-    protocols = content.get("PerformedProtocolCodeSequence") or ()
     facts = {
         "id": text("PatientID"),
         "name": text("PatientName"),
         "birth_date": text("PatientBirthDate"),
+        "issuer": text("IssuerOfPatientID"),
         "side": text("MeasurementLaterality", "Laterality"),
         "date": text("PerformedProcedureStepStartDate", "SeriesDate", "StudyDate", "ContentDate"),
         "clock": f"{time[:2]}:{time[2:4]}:{time[4:6]}",
-        "strategy": " ".join(str(code.get("CodeMeaning", "")) for code in protocols),
+        "strategy": meaning("PerformedProtocolCodeSequence"),
+        "stimulus_area": text("StimulusArea"),
+        "stimulus_color": meaning("StimulusColorCodeSequence"),
+        "background": f"{meaning('BackgroundIlluminationColorCodeSequence')} {text('BackgroundLuminance')}",
+        "max_luminance": text("MaximumStimulusLuminance"),
+        "perimeter": f"{text('Manufacturer')} {text('ManufacturerModelName')}",
         "false_positives": _false_positives(content),
     }
     return DeviceTest(facts, [_point(point) for point in content.get("VisualFieldTestPointSequence") or ()])

@@ -28,7 +28,7 @@ def _tests_in(file: Document, inputs: Inputs) -> list[DeviceTest]:
 
 
 def _test(patient: Element, study: Element, series: Element, exam: Element) -> DeviceTest:
-    site = _text(series, "SITE")
+    site, colour = _text(series, "SITE"), _text(exam, "STIMULUS_COLOR")
     facts = {
         "id": _text(patient, "PATIENT_ID"),
         "name": " ".join(part.text or "" for part in patient if part.tag.endswith("NAME")),
@@ -39,6 +39,9 @@ def _test(patient: Element, study: Element, series: Element, exam: Element) -> D
         "strategy": _text(exam, "DISPLAY_NAME")
         or _text(series, "DISPLAY_NAME")
         or _text(study, "DISPLAY_NAME"),
+        "stimulus_size": _text(exam, "STIMULUS_SIZE"),
+        "stimulus_color": "white" if colour == "0" else colour,
+        "perimeter": "Humphrey",
         "false_positives": _false_positives(exam),
     }
     return DeviceTest(facts, [_point(point) for point in exam.iter("THRESHOLD_XY_LOCATION")])

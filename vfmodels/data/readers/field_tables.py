@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from vfmodels.data.contract import list_some
-from vfmodels.data.readers import points
+from vfmodels.data.readers import points, stimulus
+from vfmodels.data.readers.patients import name_unnamed
 from vfmodels.data.readers.points import CHART, PATTERNS, Stored
-from vfmodels.data.readers.series import Tests, name_unnamed
+from vfmodels.data.readers.series import Tests
 from vfmodels.data.readers.visits import gather, notice_incomplete, read_visits, spread
 from vfmodels.data.report import counted
 from vfmodels.data.schemas import CONSTRAINTS, NAMES, key
@@ -32,7 +33,7 @@ def read_table(table: Table, *, labels: NDArray | None, alone: bool) -> Tests:
     header = table.header
     is_long = header.has("sensitivity") and (header.has("location") or (header.has("x") and header.has("y")))
     if is_long and "points" not in header.given:
-        visits, test, firsts = gather(table)
+        visits, test, firsts = gather(table, stimulus.kinds_of(table))
         _describe(visits, firsts)
         values = _long(table, visits, test, labels)
         name_unnamed(table, visits, [], alone=alone)
@@ -50,21 +51,17 @@ def read_table(table: Table, *, labels: NDArray | None, alone: bool) -> Tests:
 
 
 def _describe(visits: pd.DataFrame, table: Table) -> None:
-    """Add what the table says of each test's grid, strategy and reliability."""
+    """Add what the table says of each test's grid, stimulus, strategy and reliability."""
+    for fact, stated in stimulus.read_stimulus(table).items():
+        visits[fact] = stated
     pattern, strategy = (table.header.matches(role)[:1] for role in ("pattern", "strategy"))
     visits["other_grid"] = table.parse(pattern, lambda text: bool(_OTHER_PATTERN.search(text)), bool).any(
         axis=1
     )
-    visits["strategy"] = table.parse(strategy[0], _strategy, object) if strategy else ""
+    visits["strategy"] = table.parse(strategy[0], stimulus.strategy, object) if strategy else ""
     visits["false_positives"] = np.nan
     if table.options.max_false_positives is not None:
         visits["false_positives"] = cells.rates(table, table.require("false_positives"))
-
-
-def _strategy(text: str) -> str:
-    """Humphrey perimeters abbreviate, and write "24-2 Thr" for full threshold."""
-    rules = {"SWAP": r"swap|^ssw-", "SITA": r"sita|^s[sf]r?\b", "full threshold": r"full|^ft\b|^\d\d-\d thr"}
-    return next((name for name, rule in rules.items() if re.search(rule, text)), "")
 
 
 def _sensitivities(table: Table, columns: Positions) -> NDArray:

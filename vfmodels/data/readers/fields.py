@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
 import xarray as xr
 
-from vfmodels.data.contract import list_some, make_fields
+from vfmodels.data.contract import make_fields
 from vfmodels.data.formats.recognise import tables_of
+from vfmodels.data.readers import stimulus
 from vfmodels.data.readers.field_tables import read_table
 from vfmodels.data.readers.series import Tests, join
 from vfmodels.data.report import counted
@@ -14,9 +14,6 @@ from vfmodels.data.tables.inputs import Inputs, Source, load
 from vfmodels.data.tables.options import Columns, Options
 from vfmodels.errors import DataError
 from vfmodels.geometry.lattice import Lattice
-
-#: How much higher SITA reads than full threshold (Betz-Stablein et al. 2013).
-_SITA_EXCESS_DB = 1.0
 
 
 def read_fields(
@@ -77,7 +74,8 @@ def read_fields(
     tests = join(parts, inputs.name, inputs.report)
     if max_false_positives is not None:
         tests = _reliable(tests, max_false_positives, inputs)
-    tests = _one_strategy(tests, sita_correction, inputs)
+    tests = stimulus.keep_usual_kind(tests, inputs.name, inputs.report)
+    stimulus.match_strategies(tests, inputs.name, inputs.report, correct=sita_correction)
     data = make_fields(tests.values, tests.years(), eye=tests.visits["eye"].to_numpy(), locations=labels)
     return inputs.report.deliver(data)
 
@@ -88,29 +86,3 @@ def _reliable(tests: Tests, limit: float, inputs: Inputs) -> Tests:
         inputs.report.notice(f"kept {counted(unknown, 'test')} without a false-positive rate.", inputs.name)
     reason = f"has more than {100 * limit:g}% false positives"
     return tests.without(rate.round(9) > limit, reason, inputs.name, inputs.report)
-
-
-def _one_strategy(tests: Tests, correct: bool, inputs: Inputs) -> Tests:
-    """Deal with eyes whose tests are not comparable, being of several strategies."""
-
-    def in_eyes_with(own: str, *others: str) -> np.ndarray:
-        eye, strategy = tests.visits["eye"], tests.visits["strategy"]
-        return ((strategy == own) & strategy.isin(others).groupby(eye).transform("any")).to_numpy(bool)
-
-    reason = "is blue on yellow (SWAP), among white-on-white tests"
-    tests = tests.without(
-        in_eyes_with("SWAP", "SITA", "full threshold", ""), reason, inputs.name, inputs.report
-    )
-    sita = in_eyes_with("SITA", "full threshold")
-    eyes = list_some(tests.visits["eye"][sita].unique())
-    if correct:
-        tests.values[sita] = np.maximum(tests.values[sita] - _SITA_EXCESS_DB, 0)
-        done = f"took 1 dB off the SITA tests of {eyes}." if eyes else "no eye is known to mix strategies."
-        inputs.report.notice(f"SITA correction: {done}", inputs.name)
-    elif eyes:
-        inputs.report.notice(
-            f"the series of {eyes} mixes SITA with full-threshold tests, and SITA reads about 1 dB higher. "
-            "Correct for that with sita_correction=True (--sita-correction).",
-            inputs.name,
-        )
-    return tests

@@ -12,8 +12,8 @@ from vfmodels.data.schemas import CONSTRAINTS
 from vfmodels.data.tables import cells
 from vfmodels.data.tables.header import Header, full_rows
 from vfmodels.data.tables.inputs import Source, load
-from vfmodels.data.tables.options import Columns, Options
-from vfmodels.data.tables.table import table_under
+from vfmodels.data.tables.options import Columns, Options, mapping
+from vfmodels.data.tables.table import Table, table_under
 
 _PERSONAL = re.compile(r"name$|^dob$|birth|^born$")
 
@@ -51,7 +51,7 @@ def read_labels(
             table.require("id")
         header.given["id"] = header.names[named[0]]
         table.notice(f"column {table.label(named[0])} was taken as the id.")
-    eyes = pd.Index(eye_ids(read_eyes(table)), dtype=str, name="eye")
+    table, eyes = _without_personal_ids(table)
     identifying = [column for role in ("id", "eye", "side") for column in header.matches(role)]
     kept, texts = {}, []
     for column in named:
@@ -82,3 +82,17 @@ def read_labels(
         table.notice(f"duplicate rows were read once: row {list_some(table.rows[repeats])}.")
     inputs.report.finish()
     return frame[~repeats]
+
+
+def _without_personal_ids(table: Table) -> tuple[Table, pd.Index]:
+    """The other readers number such patients in the order of their own files, which labels cannot match."""
+    eyes = read_eyes(table)
+    personal = np.array(
+        [own.is_revealed_by(id_) for id_, own in zip(eyes["id"], eyes["identity"], strict=True)]
+    )
+    why = f"a name or birth date. Give those patients other ids, or ignore it as in {mapping('name', None)}."
+    if personal.all():
+        table.refuse(f"every id shows {why}")
+    if personal.any():
+        table.notice(f"left out row {list_some(table.rows[personal])}, as the id shows {why}")
+    return table.take(np.flatnonzero(~personal)), pd.Index(eye_ids(eyes[~personal]), dtype=str, name="eye")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -10,11 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from vfmodels.data.contract import list_some
+from vfmodels.data.readers import patients
 from vfmodels.data.readers.visits import eye_ids
 from vfmodels.data.report import Report, counted, place
-from vfmodels.data.schemas import NAMES
 from vfmodels.data.tables.options import mapping
-from vfmodels.data.tables.table import Table
 
 
 @dataclass(eq=False)
@@ -49,34 +47,23 @@ class Tests:
         return (since / visits["per_year"]).to_numpy(float)
 
 
-def name_unnamed(table: Table, visits: pd.DataFrame, used: ArrayLike, *, alone: bool) -> None:
-    """A table without ids is one patient's. Among other files, it takes its file's name."""
-    if (visits["id"] != "").any():
-        return
-    if not alone:
-        visits["id"] = Path(table.sheet.name).stem
-    header = table.header
-    known = {column for role in NAMES for column in header.matches(role)} | set(np.ravel(used).tolist())
-    if "id" not in header.given and any(
-        name and column not in known for column, name in enumerate(header.names)
-    ):
-        table.notice(f"no id column was found, so all rows are one patient's. If not, give {mapping('id')}.")
-
-
 def join(parts: Sequence[Tests], name: str, report: Report) -> Tests:
     """All tests that have a reading, each once, with their `eye`: by eye in file order, then by time."""
     report.stop_on_problems()
     visits = pd.concat([part.visits for part in parts], ignore_index=True)
+    visits["id"] = patients.tell_apart(visits, name, report)
     visits["eye"] = eye_ids(visits)
     values = parts[0].values if len(parts) == 1 else np.concatenate([part.values for part in parts])
-    scales = visits.groupby("eye", sort=False)["scale"].nunique()
-    if (scales > 1).any():
-        eyes = list_some(scales.index[scales > 1])
-        report.refuse(f"the files time the tests of {eyes} in different ways, such as dates and ages.", name)
     # Ties are broken by the readings, so that the order of the rows does not matter.
     visits["readings"] = _fingerprints(values)
     keys = [visits[column].to_numpy() for column in ("readings", "clock", "visit", "time")]
     tests = Tests(visits, values).take(np.lexsort([*keys, pd.factorize(visits["eye"])[0]]))
+    reason = f"has no id, name or birth date (if all are one patient's, give {mapping('id', None)})"
+    tests = tests.without(tests.visits["id"] == patients.UNKNOWN, reason, name, report)
+    scales = tests.visits.groupby("eye", sort=False)["scale"].nunique()
+    if (scales > 1).any():
+        eyes = list_some(scales.index[scales > 1])
+        report.refuse(f"the files time the tests of {eyes} in different ways, such as dates and ages.", name)
     if "other_grid" in visits:
         reason = "is not a 24-2, 24-2C or 30-2 (another grid needs `lattice=`)"
         tests = tests.without(tests.visits["other_grid"], reason, name, report)

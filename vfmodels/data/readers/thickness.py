@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from vfmodels.data.cleaning import find_errors
 from vfmodels.data.contract import list_some, make_thickness
 from vfmodels.data.formats.recognise import tables_of
-from vfmodels.data.readers.series import Tests, join, name_unnamed
+from vfmodels.data.readers.patients import name_unnamed
+from vfmodels.data.readers.series import Tests, join
 from vfmodels.data.readers.visits import gather, notice_incomplete, read_visits, spread
 from vfmodels.data.report import counted
 from vfmodels.data.schemas import key

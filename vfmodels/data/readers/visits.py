@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from vfmodels.data.contract import list_some
+from vfmodels.data.readers import patients
 from vfmodels.data.report import counted
 from vfmodels.data.tables import cells, dates
 from vfmodels.data.tables.options import PER_YEAR, mapping, option
@@ -22,7 +23,7 @@ _FEWEST_DAYS = 30
 
 
 def read_visits(table: Table) -> pd.DataFrame:
-    """For each row: `id`, `side`, `time` with its `scale` and `per_year`, `visit`, `clock`, `file`, `row`."""
+    """For each row: its eye, `time` with its `scale` and `per_year`, `visit`, `clock`, `file` and `row`."""
     visits = read_eyes(table)
     visits["scale"], visits["per_year"], visits["time"] = _times(table, visits)
     visits["clock"] = sum(
@@ -41,7 +42,7 @@ def read_visits(table: Table) -> pd.DataFrame:
 
 
 def read_eyes(table: Table) -> pd.DataFrame:
-    """The `id` and `side` of each row, each empty if the table has none."""
+    """The `id`, `side` and `identity` of each row, each empty if the table has none."""
     named, eye, side = (table.column(role) for role in ("id", "eye", "side"))
     if eye is not None and side is None and _holds_sides(table, eye, beside_id=named is not None):
         side = eye
@@ -52,8 +53,9 @@ def read_eyes(table: Table) -> pd.DataFrame:
     empty = np.full(len(table), "", object)
     return pd.DataFrame(
         {
-            "id": empty if named is None else cells.ids(table, named),
+            "id": empty if named is None else patients.read_ids(table, named),
             "side": empty if side is None else cells.sides(table, side),
+            "identity": patients.read_identities(table),
         },
         dtype=object,
     )
@@ -65,18 +67,21 @@ def eye_ids(visits: pd.DataFrame) -> NDArray:
     return np.array(["_".join(filter(None, pair)) or "eye" for pair in pairs], object)
 
 
-def gather(table: Table) -> tuple[pd.DataFrame, NDArray, Table]:
-    """For a long table: its visits, which of them each row belongs to, and the first row of each."""
+def gather(table: Table, apart: NDArray | None = None) -> tuple[pd.DataFrame, NDArray, Table]:
+    """For a long table: its visits, which of them each row belongs to, and the first row of each.
+
+    Rows with different codes in `apart` are of different visits.
+    """
     if table.tests is not None:
         return read_visits(table.tests[0]), table.tests[1], table.tests[0]
-    group = np.zeros(len(table), np.int64)
+    group = apart = np.zeros(len(table), np.int64) if apart is None else pd.factorize(apart)[0]
     for column in {column for role in _VISIT_ROLES for column in table.header.matches(role)}:
         group = pd.factorize(group * len(table.sheet.texts) + table.codes[:, column])[0]
     firsts = table.take(_first_rows(group))
     visits = read_visits(firsts)
     # Rows that spell one visit in two ways are joined. Those without a time have been reported already.
     keys = visits[["id", "side", "time", "visit", "clock"]].assign(
-        unknown=np.where(visits["time"].isna(), visits.index, -1)
+        unknown=np.where(visits["time"].isna(), visits.index, -1), apart=apart[_first_rows(group)]
     )
     if (test := table.column("test")) is not None:
         keys["test"] = firsts.parse(test, str, object)

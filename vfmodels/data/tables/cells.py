@@ -25,6 +25,14 @@ _BELOW_ZERO = re.compile(r"(<|<=|≤) ?0([.,]0+)?")
 _FRACTION = re.compile(r"(\d{1,4}) ?/ ?(\d{1,4})( ?xx)?")
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d+")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÖØ-öø-ÿŠšŽžŒœ]")
+#: What programs and people write for a value that they lack, without spaces and punctuation.
+_PLACEHOLDER = re.compile(
+    r"(patient|id)?(extractionfail(ure|ed)|unk(nown)?|anon(ym(ous|i[sz]ed)?)?|deidentified|redacted|removed|withheld"
+    r"|un(named|defined|identified|assigned|specified|available|readable)|missing|none|null|nil|empty|blank|error"
+    r"|not(known|available|applicable|given|recorded|specified|provided|found|set)|no(id|name|ne|value|data)"
+    r"|pending|tb[acd]|x{3,}|)(patient|id)?(?<!^patient)(?<!^id)"
+)
+_SPREADSHEET_ERROR = re.compile(r"#(n/a|(ref|value|num|null|div/0)!|name\?)")
 _LONGEST_NUMBER = 50
 _LONGEST_ID = 200
 
@@ -35,6 +43,12 @@ def number(text: str) -> float:
         value = float(text.replace(",", "."))
         return value if math.isfinite(value) else UNREADABLE
     return math.nan if text in MISSING else UNREADABLE
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether a folded cell only says that there is no value."""
+    letters = re.sub(r"[\W_]+", "", text[:_LONGEST_ID])
+    return text in MISSING or bool(_PLACEHOLDER.fullmatch(letters) or _SPREADSHEET_ERROR.fullmatch(text))
 
 
 def decibels(text: str) -> float:
@@ -86,14 +100,14 @@ def flag_thousands(table: Table, columns: Positions) -> None:
             table.flag(marked[inverse], columns, "may have a thousands separator. Save it without one.")
 
 
-def ids(table: Table, column: int) -> NDArray:
+def ids(table: Table, column: int, *, required: bool = True) -> NDArray:
     """Ids as text, with their leading zeros and accents."""
     raw, inverse = table.distinct(column)
     texts = list(map(clean, raw))
     if all(re.fullmatch(r"\d+[.,]0", text) for text in texts):
         texts = [text[:-2] for text in texts]
     faults = {
-        "is no id.": [fold(text) in MISSING or len(text) > _LONGEST_ID for text in texts],
+        "is no id.": [(required and fold(text) in MISSING) or len(text) > _LONGEST_ID for text in texts],
         "is an id that a spreadsheet has rounded. Export it as text.": list(
             map(_ROUNDED_ID.fullmatch, texts)
         ),

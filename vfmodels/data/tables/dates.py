@@ -67,6 +67,12 @@ def days(table: Table, column: int) -> NDArray:
     return readings[best][inverse]
 
 
+def possible_dates(text: str) -> set[datetime.date]:
+    """The dates that a folded cell may be, with the day or the month first."""
+    found = (_day(_without_clock(text[:_LONGEST]), order) for order in ("dmy", "mdy"))
+    return {datetime.date.fromordinal(int(day)) for day in found if math.isfinite(day)}
+
+
 def _without_clock(text: str) -> str:
     text = _WEEKDAY.sub("", _CLOCK.sub("", text))
     text = re.sub(r"(?<=\d)(st|nd|rd|th|t$)", "", text).strip(" ,")

@@ -15,7 +15,18 @@ _UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]")
 _NUMBERED = re.compile(r"(.*?)(\d{1,6})")
 _ROW_AND_COLUMN = re.compile(r"(|.*\D)([1-8])(?:[.,_ -]|_?c)([1-8])")
 _COORDINATES = re.compile(r"(|.*?[^\d-])(-?\d{1,2})[^\d-]+(-?\d{1,2})\)?")
-_KNOWN = frozenset().union(*NAMES.values())
+PATIENT_ROLES = ("name", "birth_date", "issuer")
+STIMULUS_ROLES = (
+    "stimulus",
+    "stimulus_size",
+    "stimulus_area",
+    "stimulus_color",
+    "background",
+    "max_luminance",
+    "perimeter",
+)
+#: The names that mark a header. Those of the patient and the stimulus also stand in titles.
+_KNOWN = frozenset().union(*(NAMES[role] for role in NAMES.keys() - {*PATIENT_ROLES, *STIMULUS_ROLES}))
 _LONGEST_NAME = 200
 #: Fewer like columns than this are no set of points.
 _FAMILY = 16

@@ -38,6 +38,10 @@ class Options:
     sample_rate: float | None = None
     hexagons_in: str | None = None
 
+    def ignores(self, role: str) -> bool:
+        """Whether the user mapped a role to nothing."""
+        return not (self.columns or {}).get(role, True)
+
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
@@ -68,6 +72,6 @@ def option(name: str, value: str | float) -> str:
     return f"{name}={value!r} (--{name.replace('_', '-')} {value})"
 
 
-def mapping(role: str, name: str = "NAME") -> str:
+def mapping(role: str, name: str | None = "NAME") -> str:
     """A column mapping as it is typed in Python and on the command line."""
-    return f"columns={{{role!r}: {name!r}}} (--column {role}={name})"
+    return f"columns={{{role!r}: {name!r}}} (--column {role}={name or ''})"

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from vfmodels.data.contract import list_some
 from vfmodels.data.report import NO_ROW, Report
-from vfmodels.data.tables.header import Header
+from vfmodels.data.tables.header import PATIENT_ROLES, STIMULUS_ROLES, Header
 from vfmodels.data.tables.options import Options, mapping
 from vfmodels.data.tables.sheets import Sheet
 from vfmodels.data.tables.text import clean, fold
@@ -161,9 +161,11 @@ def table_under(sheet: Sheet, header: Header, options: Options, report: Report) 
 
 def table_of_tests(sheet: Sheet, files: Sequence[str] | NDArray, options: Options, report: Report) -> Table:
     """A table that a format put together from files without rows. Its first row is the header."""
-    options = replace(options, columns=None, time_unit=None, right_eye_code=None)
-    rows = np.full(len(files), NO_ROW)
-    return Table(sheet, Header(sheet.row(0)), sheet.codes[1:], rows, options, report, np.array(files, object))
+    # The user's names and codes are for other files, but what is to be ignored is ignored here too.
+    ignored = dict.fromkeys(filter(options.ignores, PATIENT_ROLES + STIMULUS_ROLES))
+    options = replace(options, time_unit=None, right_eye_code=None)
+    header, rows = Header(sheet.row(0), ignored), np.full(len(files), NO_ROW)
+    return Table(sheet, header, sheet.codes[1:], rows, options, report, np.array(files, object))
 
 
 def _ragged(sheet: Sheet, lengths: NDArray, header: Header, body: NDArray, report: Report) -> NDArray:

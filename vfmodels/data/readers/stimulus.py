@@ -1,0 +1,229 @@
+"""Which tests are comparable: those of one stimulus size, colour, background, dB scale and strategy."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from functools import partial, reduce
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from vfmodels.data.contract import list_some
+from vfmodels.data.readers.series import Tests
+from vfmodels.data.report import Report
+from vfmodels.data.tables import cells
+from vfmodels.data.tables.table import Table
+
+#: Standard automated perimetry, as messages spell it. A test is taken as this in what it does not record.
+_STANDARD = {
+    "size": "size III",
+    "colour": "a white stimulus",
+    "background colour": "a white background",
+    "background luminance": "a background of 31.5 asb",
+    "dB scale": "0 dB at 10,000 asb",
+}
+_BLUE = "a blue stimulus (SWAP)"
+_SWAP = _STANDARD | {
+    "size": "size V",
+    "background colour": "a yellow background",
+    "background luminance": "a background of 315 asb",
+}
+_GOLDMANN = ("i", "ii", "iii", "iv", "v", "vi")
+_ROMAN = re.compile(r"(?<![a-z])(?:size|g)?(vi?|iv|i{1,3})(?![a-z])")
+_NUMBER = re.compile(r"(?<![\d-])\d+(?:[.,]\d+)?")
+#: Size III's diameter in degrees, and its area in mm² at 30 cm. Areas grow fourfold from size to size.
+_DEGREES, _MM2 = 0.431, 4.0
+_PERIMETERS = {
+    "matrix|fdt": "the dB scale of frequency doubling",
+    "humphrey|hfa|zeiss": _STANDARD["dB scale"],
+    "octopus|haag": "the dB scale of an Octopus",
+    "medmont": "the dB scale of a Medmont",
+    "henson": "the dB scale of a Henson",
+    "oculus": "the dB scale of an Oculus",
+    "compass": "the dB scale of a Compass",
+}
+#: How much higher SITA reads than full threshold (Betz-Stablein et al. 2013).
+_SITA_EXCESS_DB = 1.0
+
+
+def _number(text: str) -> float:
+    """The first number in a cell, if it is positive."""
+    found = _NUMBER.search(re.sub(r"(?<=[1-9\d])[, ](?=000\b)|m2", "", text[:100]))
+    return (cells.number(found[0]) or math.nan) if found else math.nan
+
+
+def _size_of(*times_iii: float) -> str:
+    """The Goldmann size whose area is near one of these multiples of size III's."""
+    steps = [3 + math.log(ratio, 4) for ratio in times_iii if 0 < ratio < math.inf]
+    near = [round(step) for step in steps if abs(step - round(step)) < 0.2 and 1 <= round(step) <= 6]
+    return f"size {_GOLDMANN[near[0] - 1].upper()}" if near else ""
+
+
+def _size(text: str) -> str:
+    if found := _ROMAN.search(text):
+        return f"size {found[1].upper()}"
+    number = _number(text)
+    if "mm" in text:
+        return _size_of(number / _MM2)
+    return _size_of(4 ** (number - 3) if number in range(1, 7) else (min(number, 90) / _DEGREES) ** 2)
+
+
+def _size_by_area(text: str) -> str:
+    return _size_of(_number(text) / (math.pi / 4 * _DEGREES**2), _number(text) / _MM2)
+
+
+def _size_in_name(text: str) -> str:
+    return _size(found[0]) if (found := re.search(r"size ?\w+", text)) else ""
+
+
+def _colour(text: str) -> str:
+    if re.search(r"blue|^b([/ -]?y)?$", text) or _swap(text):
+        return _BLUE
+    found = re.search(r"(?<![a-z])(white|red|green|yellow)", re.sub(r"^(w([/ o-]?w)?|sap)$", "white", text))
+    return f"a {found[1]} stimulus" if found else ""
+
+
+def _swap(text: str) -> str:
+    return _BLUE if re.search(r"swap|^ssw-|blue.{0,4}yellow", text) else ""
+
+
+def _background_colour(text: str) -> str:
+    found = re.search(r"white|yellow|red|green|blue", text)
+    return f"a {found[0]} background" if found else ""
+
+
+def _luminance(spelling: str, usual: tuple[float, ...], text: str) -> str:
+    """Files give asb or cd/m², seldom saying which. The usual values tell."""
+    if math.isnan(number := _number(text)):
+        return ""
+    near = [asb for asb in usual for own in (number, number * math.pi) if abs(own / asb - 1) < 0.05]
+    return spelling.format(f"{near[0]:,g} asb" if near else f"a luminance of {float(f'{number:.2g}'):,g}")
+
+
+def _perimeter(text: str) -> str:
+    return next((scale for rule, scale in _PERIMETERS.items() if re.search(rule, text)), "")
+
+
+#: Where each fact may stand, by preference.
+_SOURCES: dict[str, dict[str, Callable[[str], str]]] = {
+    "size": {
+        "stimulus_size": _size,
+        "stimulus_area": _size_by_area,
+        "stimulus": _size,
+        "strategy": _size_in_name,
+        "pattern": _size_in_name,
+    },
+    "colour": {"strategy": _swap, "pattern": _swap, "stimulus_color": _colour, "stimulus": _colour},
+    "background colour": {"background": _background_colour},
+    "background luminance": {"background": partial(_luminance, "a background of {}", (4, 31.5, 315))},
+    "dB scale": {
+        "max_luminance": partial(_luminance, "0 dB at {}", (1000, 4000, 10000)),
+        "perimeter": _perimeter,
+    },
+}
+#: What we do not understand in these columns still tells tests apart, unless their names are vague.
+_AS_WRITTEN = ("stimulus_size", "stimulus_area", "stimulus_color", "max_luminance")
+_VAGUE = ("size", "color", "colour")
+
+
+def read_stimulus(table: Table) -> pd.DataFrame:
+    """What each row records of its stimulus, as messages spell it, or nothing."""
+    header, facts = table.header, {}
+    for fact, sources in _SOURCES.items():
+        found = [
+            table.parse(column, parser, object)
+            for role, parser in sources.items()
+            for column in header.matches(role)
+        ]
+        for role in filter(sources.__contains__, _AS_WRITTEN):
+            sure = [
+                column
+                for column in header.matches(role)
+                if role in header.given or header.keys[column] not in _VAGUE
+            ]
+            found += [table.parse(column, partial(_as_written, fact), object) for column in sure]
+        if found:
+            facts[fact] = reduce(lambda first, later: np.where(first != "", first, later), found)
+    return pd.DataFrame(facts, range(len(table)), dtype=object)
+
+
+def _as_written(fact: str, text: str) -> str:
+    return "" if cells.is_placeholder(text) else f"the {fact} {text[:30]!r}"
+
+
+def kinds_of(table: Table) -> NDArray:
+    """A code for each row's stimulus, from the facts that every row gives."""
+    facts = read_stimulus(table)
+    given = [fact for fact in facts if (facts[fact] != "").all()]
+    return facts.groupby(given).ngroup().to_numpy() if given else np.zeros(len(table), int)
+
+
+def keep_usual_kind(tests: Tests, name: str, report: Report) -> Tests:
+    """Each eye's tests of its most frequent kind: in a tie the standard kind, or else the earliest."""
+    stated = tests.visits.reindex(columns=list(_STANDARD)).to_numpy(object, na_value="")
+    reasons = np.full(len(stated), "", object)
+    standard, unusual, unsure = tuple(_STANDARD.values()), defaultdict(list), []
+    if (stated == "").all():
+        return tests
+    for eye, rows in tests.visits.groupby("eye", sort=False).indices.items():
+        kinds = list(map(_completed, stated[rows]))
+        counts = Counter(kinds)
+        usual = max(counts, key=lambda kind: (counts[kind], kind == standard))
+        if usual != standard:
+            unusual[", ".join(fact for fact in usual if fact not in standard)].append(eye)
+        if len(counts) > 1:
+            kept = np.array([kind == usual for kind in kinds])
+            reasons[rows[~kept]] = [_reason(own, usual) for own in stated[rows[~kept]]]
+            # Among blue tests, a name that does not say SWAP is record enough.
+            at_issue = (np.array(kinds) != usual).any(axis=0)
+            if _BLUE not in stated[rows] and (stated[rows[kept]][:, at_issue] == "").all(axis=1).any():
+                unsure.append(eye)
+    for facts, eyes in unusual.items():
+        message = "but the models' priors are for a Humphrey's size III, white on white."
+        report.notice(f"the tests of {list_some(eyes)} have {facts}, {message}", name)
+    if unsure:
+        message = "do not record their stimulus, and were taken as size III, white on white."
+        report.notice(f"some tests of {list_some(unsure)} {message}", name)
+    tests.visits["unlike"] = reasons
+    for reason in filter(None, pd.unique(reasons)):
+        tests = tests.without(tests.visits["unlike"] == reason, reason, name, report)
+    return tests
+
+
+def _completed(stated: NDArray) -> tuple[str, ...]:
+    defaults = _SWAP if _BLUE in stated else _STANDARD
+    return tuple(own or default for own, default in zip(stated, defaults.values(), strict=True))
+
+
+def _reason(stated: NDArray, usual: tuple[str, ...]) -> str:
+    """In what a test differs: in what it records, or else in what it does not."""
+    facts = list(zip(_STANDARD, stated, _completed(stated), usual, strict=True))
+    pairs = [(own, other) for _, own, _, other in facts if own and own != other]
+    pairs = pairs or [(f"no recorded {fact}", other) for fact, _, own, other in facts if own != other]
+    own, other = (", ".join(side) for side in zip(*pairs, strict=True))
+    return f"has {own}, while the eye's usual tests have {other}"
+
+
+def strategy(text: str) -> str:
+    """Humphrey perimeters abbreviate, and write "24-2 Thr" for full threshold."""
+    rules = {"SITA": r"sita|^s[sf]r?\b", "full threshold": r"full|^ft\b|^\d\d-\d thr"}
+    return "" if _swap(text) else next((name for name, rule in rules.items() if re.search(rule, text)), "")
+
+
+def match_strategies(tests: Tests, name: str, report: Report, *, correct: bool) -> None:
+    """Announce, or correct, the SITA tests of eyes that also have full-threshold tests."""
+    eye, own = tests.visits["eye"], tests.visits["strategy"]
+    sita = ((own == "SITA") & (own == "full threshold").groupby(eye).transform("any")).to_numpy(bool)
+    eyes = list_some(eye[sita].unique())
+    if correct:
+        tests.values[sita] = np.maximum(tests.values[sita] - _SITA_EXCESS_DB, 0)
+        done = f"took 1 dB off the SITA tests of {eyes}." if eyes else "no eye is known to mix strategies."
+        report.notice(f"SITA correction: {done}", name)
+    elif eyes:
+        report.notice(
+            f"the series of {eyes} mixes SITA with full-threshold tests, and SITA reads about 1 dB higher. "
+            "Correct for that with sita_correction=True (--sita-correction).",
+            name,
+        )
