@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 import vfmodels as vf
-from vfmodels.numerics import sparse
+from vfmodels.numerics.linalg import sparse
 
 MODELS = ("sprog", "stbound", "lee_mitchell", "spcp", "pointwise_change_point", "pointwise_linear")
 #: Visits, rows and columns.

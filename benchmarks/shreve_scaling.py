@@ -9,7 +9,7 @@ import numpy as np
 
 import vfmodels as vf
 from vfmodels.inference.declaration import declaration_of
-from vfmodels.models.shreve.steps import ShreveChain
+from vfmodels.models.shreve.sampler import ShreveChain
 
 SWEEPS = 20
 

@@ -10,7 +10,7 @@ import vfmodels as vf
 from tests.examples import quick_fit, small_eye, small_lattice
 from vfmodels.inference import runner
 from vfmodels.inference.spec import Schedule
-from vfmodels.models.sprog import SPEC, steps
+from vfmodels.models.sprog import SPEC, sampler
 
 
 @pytest.fixture
@@ -60,7 +60,7 @@ def test_an_interrupt_leaves_no_worker(model, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(steps.SprogChain, "advance", interrupted)
+    monkeypatch.setattr(sampler.SprogChain, "advance", interrupted)
     before = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
         quick_fit(model)

@@ -14,10 +14,10 @@ from scipy import stats
 import vfmodels as vf
 from tests.examples import small_eye, small_lattice
 from tests.oracles import dense_precision
-from vfmodels.models.boundary.readings import HIDDEN, hidden_points
-from vfmodels.models.common import precision
-from vfmodels.models.common.response import as_readings, paper_unit
-from vfmodels.models.common.weights import edge_weights
+from vfmodels.models._shared import precision
+from vfmodels.models._shared.leroux_field.readings import HIDDEN, hidden_points
+from vfmodels.models._shared.response import as_readings, paper_unit
+from vfmodels.models._shared.weights import edge_weights
 
 STBOUND = {"delta_mean": (0.5, -1.5, 0.5), "delta_variance": (0.5, 0.3, 0.7), "t_degrees": 7, "t_scale": 1.5}
 SPCP = {

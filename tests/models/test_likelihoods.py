@@ -10,7 +10,7 @@ import vfmodels as vf
 from tests.examples import quick_fit, small_eye, small_lattice
 from tests.oracles import dense_precision
 from vfmodels.evaluation.fitted import unpack
-from vfmodels.models.boundary.readings import HIDDEN, hidden_points
+from vfmodels.models._shared.leroux_field.readings import HIDDEN, hidden_points
 
 PLACED = {"lattice": small_lattice()}
 

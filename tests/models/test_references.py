@@ -100,7 +100,7 @@ def test_the_weight_of_the_upper_mode_against_quadrature(example_eye):
 @slow
 def test_stbound_loo_against_refits(example_eye, stbound):
     """A refit has the reading as a hidden point. Its predictive density is the mean of its conditional."""
-    from vfmodels.models.boundary.readings import HIDDEN, hidden_points
+    from vfmodels.models._shared.leroux_field.readings import HIDDEN, hidden_points
 
     record, observed = psis_loo(stbound), stbound["observed_data"]["sensitivity"]
     trusted = record.pareto_k.values < 0.5

@@ -4,7 +4,9 @@ from scipy import special, stats
 
 import vfmodels as vf
 from tests.oracles import dense_precision
-from vfmodels.numerics import normal, small, sparse
+from vfmodels.numerics import normal
+from vfmodels.numerics.linalg import sparse
+from vfmodels.numerics.mcmc import conjugate, truncated_normal
 
 
 def test_log_normal_cdf_in_both_tails():
@@ -17,7 +19,7 @@ def test_log_normal_cdf_in_both_tails():
 @pytest.mark.parametrize("mean", [-4.0, -0.1, 0.0, 1.0, 40.0])
 def test_negative_draws_are_truncated_normal(mean):
     rng = np.random.default_rng(1)
-    draws = [normal.draw_negative(rng, mean, 2.0) for _ in range(4000)]
+    draws = [truncated_normal.draw_negative(rng, mean, 2.0) for _ in range(4000)]
     assert stats.kstest(draws, stats.truncnorm(-np.inf, -mean / 2, mean, 2).cdf).pvalue > 1e-4
 
 
@@ -39,7 +41,7 @@ def test_drawn_precisions_are_wishart():
     rng, scale = np.random.default_rng(1), np.array([[2.0, 0.8, 0], [0.8, 1, -0.3], [0, -0.3, 1.5]])
     ours = np.zeros((4000, 3, 3))
     for precision in ours:
-        small.draw_precision_rows(rng, 4.5, scale.copy(), 0, precision)
+        conjugate.draw_precision_rows(rng, 4.5, scale.copy(), 0, precision)
     theirs = stats.wishart(4.5, np.linalg.inv(scale)).rvs(4000, random_state=2)
     for index in zip(*np.tril_indices(3), strict=True):
         assert stats.ks_2samp(ours[:, *index], theirs[:, *index]).pvalue > 1e-4

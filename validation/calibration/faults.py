@@ -44,12 +44,14 @@ FAULTS = {
         "pointwise_linear.fields", "pointwise_linear.fields.line_priors", _without_variance_jacobian
     ),
     "fault.scale_jacobian": Fault(
-        "ar_field", "ar_field.steps.scale_density", lambda right, sd, *rest: right(sd, *rest) - np.log(sd)
+        "ar_field", "ar_field.sampler.scale_density", lambda right, sd, *rest: right(sd, *rest) - np.log(sd)
     ),
     "fault.censoring_ignored": Fault(
-        "pointwise_linear.fields", "curve.site.sides", lambda right, values, family: right(values, "normal")
+        "pointwise_linear.fields",
+        "_shared.broken_stick.site.sides",
+        lambda right, values, family: right(values, "normal"),
     ),
     "fault.last_visit_ignored": Fault(
-        "pointwise_linear.fields", "curve.pointwise.series_of", _without_last_visit
+        "pointwise_linear.fields", "_shared.broken_stick.pointwise.series_of", _without_last_visit
     ),
 }

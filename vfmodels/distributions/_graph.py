@@ -12,8 +12,8 @@ from pytensor.graph import Apply, Constant, Op
 from pytensor.link.numba.dispatch import basic as numba_basic
 
 from vfmodels.distributions._tensors import as_floats, known_length
-from vfmodels.numerics import sparse
-from vfmodels.numerics.jit import source_digest
+from vfmodels.numerics.digest import kernel_digest
+from vfmodels.numerics.linalg import sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,5 +144,5 @@ def _numba_log_determinant(op: Op, **_: Any) -> tuple[Any, int]:
         )
         return evaluate(parts, weights.copy(), diagonals.copy())
 
-    # PyTensor's cache ignores a kernel's code, so the version follows the source.
-    return log_determinant, int(source_digest(sparse.__name__) + source_digest(__name__), 16)
+    # PyTensor's cache ignores a kernel's code, so the version is a hash of it.
+    return log_determinant, int(kernel_digest(log_determinant), 16)

@@ -18,7 +18,9 @@ def sample_compound(spec: ModelSpec, problem: Problem, settings: Settings) -> Ru
     budget = settings.draws or schedule.budget
     with threadpool_limits(1), announcing_compilation(), ThreadPoolExecutor(settings.cores) as pool:
         generators = map(np.random.default_rng, settings.seed.spawn(settings.chains))
-        team = _Team([spec.start_chain(problem, rng) for rng in generators], pool, schedule.block, settings)
+        team = _Team(
+            [_started(spec, problem, settings, rng) for rng in generators], pool, schedule.block, settings
+        )
         try:
             team.run("warming up", schedule.tune if settings.tune is None else settings.tune, tuning=True)
             posterior, stored, thin = team.run("sampling", first), first, 1
@@ -38,6 +40,14 @@ def sample_compound(spec: ModelSpec, problem: Problem, settings: Settings) -> Ru
             team.stop.set()
     steps = np.tile(thin * np.arange(1, stored + 1), (settings.chains, 1))
     return Run(posterior, {"diverging": np.zeros(steps.shape, dtype=bool), "iteration": steps}, verdict)
+
+
+def _started(spec: ModelSpec, problem: Problem, settings: Settings, rng: np.random.Generator) -> Chain:
+    chain = spec.start_chain(problem, rng)
+    if settings.start:
+        own = {name: values[0] for name, values in chain.advance(1, False).items()}
+        chain.move_to(own | settings.start(rng))
+    return chain
 
 
 class _Team:

@@ -21,6 +21,8 @@ class Settings:
     seed: np.random.SeedSequence
     progress: Progress
     judge: Callable[[Draws, int], Verdict]
+    #: Untransformed values of some free variables, from which a chain of compound steps begins.
+    start: Callable[[np.random.Generator], Draws] | None = None
 
 
 @dataclass(frozen=True)

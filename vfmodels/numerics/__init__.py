@@ -1,1 +1,1 @@
-"""Compiled building blocks, shared by the distributions and the compound steps."""
+"""Compiled building blocks, shared by the distributions and the samplers."""

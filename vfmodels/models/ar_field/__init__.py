@@ -3,8 +3,8 @@
 from vfmodels.inference.spec import ModelSpec, Schedule
 from vfmodels.models.ar_field import predict
 from vfmodels.models.ar_field.model import ArFieldPriors, ar_field
+from vfmodels.models.ar_field.sampler import start_chain
 from vfmodels.models.ar_field.simulate import simulate
-from vfmodels.models.ar_field.steps import start_chain
 from vfmodels.models.ar_field.structure import Traces
 
 __all__ = ["ArFieldPriors", "ar_field"]

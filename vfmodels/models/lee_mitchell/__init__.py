@@ -1,13 +1,13 @@
 """Lee and Mitchell's model, as Berchuck, Mwanza and Warren use it beside STBound."""
 
 from vfmodels.inference.spec import ModelSpec, Schedule
-from vfmodels.models.boundary import likelihood
-from vfmodels.models.boundary.predict import replicate, tables
-from vfmodels.models.boundary.readings import HIDDEN
-from vfmodels.models.common.response import comparable_family
+from vfmodels.models._shared.leroux_field import likelihood
+from vfmodels.models._shared.leroux_field.predict import replicate, tables
+from vfmodels.models._shared.leroux_field.readings import HIDDEN
+from vfmodels.models._shared.response import comparable_family
 from vfmodels.models.lee_mitchell.model import LeeMitchellPriors, lee_mitchell
+from vfmodels.models.lee_mitchell.sampler import LeeMitchellChain
 from vfmodels.models.lee_mitchell.simulate import simulate
-from vfmodels.models.lee_mitchell.steps import LeeMitchellChain
 
 __all__ = ["LeeMitchellPriors", "lee_mitchell"]
 

@@ -1,11 +1,11 @@
 """The spCP curve at each location on its own: the non-spatial comparators of Berchuck's chapter 4."""
 
 from vfmodels.inference.spec import ModelSpec, Schedule
-from vfmodels.models.common.response import comparable_family
-from vfmodels.models.curve import predict
+from vfmodels.models._shared.broken_stick import predict
+from vfmodels.models._shared.response import comparable_family
 from vfmodels.models.pointwise_change_point.model import PointwiseChangePointPriors, pointwise_change_point
+from vfmodels.models.pointwise_change_point.sampler import ChangePointChain
 from vfmodels.models.pointwise_change_point.simulate import simulate
-from vfmodels.models.pointwise_change_point.steps import ChangePointChain
 
 __all__ = ["PointwiseChangePointPriors", "pointwise_change_point"]
 

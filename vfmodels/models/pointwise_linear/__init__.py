@@ -4,8 +4,8 @@ from types import ModuleType
 
 from vfmodels.data.contract import kind_of
 from vfmodels.inference.spec import ModelSpec, Problem
-from vfmodels.models.common.response import comparable_family
-from vfmodels.models.common.summaries import significant_shares, slope_tables
+from vfmodels.models._shared.response import comparable_family
+from vfmodels.models._shared.summaries import significant_shares, slope_tables
 from vfmodels.models.pointwise_linear import fields, thickness
 from vfmodels.models.pointwise_linear.model import PointwiseLinearPriors, pointwise_linear
 from vfmodels.models.pointwise_linear.simulate import simulate

@@ -7,9 +7,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Draws, Problem, Schedule
-from vfmodels.models.curve.pointwise import PointwiseState, line_priors
-from vfmodels.models.curve.predict import forecast, log_likelihood
-from vfmodels.models.curve.site import LEVEL, LOG_SD, SLOPE
+from vfmodels.models._shared.broken_stick.pointwise import PointwiseState, line_priors
+from vfmodels.models._shared.broken_stick.predict import forecast, log_likelihood
+from vfmodels.models._shared.broken_stick.site import LEVEL, LOG_SD, SLOPE
 
 __all__ = ["SCHEDULE", "LineChain", "forecast", "log_likelihood"]
 

@@ -11,8 +11,8 @@ from vfmodels.data.contract import kind_of
 from vfmodels.inference.declaration import declare
 from vfmodels.inference.priors import check_priors, resolve_priors
 from vfmodels.inference.spec import Problem
-from vfmodels.models.common.eye import flatten, one_eye, reading_coords
-from vfmodels.models.common.response import observe
+from vfmodels.models._shared.eye import flatten, one_eye, reading_coords
+from vfmodels.models._shared.response import observe
 from vfmodels.models.pointwise_linear.thickness import checked_cohort, eye_codes
 
 

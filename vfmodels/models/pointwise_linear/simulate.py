@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from vfmodels.geometry.lattice import Lattice
-from vfmodels.models.common.simulation import TIMES, bare_lattice, simulated_eye
+from vfmodels.models._shared.simulation import TIMES, bare_lattice, simulated_eye
 
 
 def simulate(

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from vfmodels.data.contract import list_some, readings_of
 from vfmodels.errors import DataError
 from vfmodels.inference.spec import Draws, Problem, Schedule
-from vfmodels.models.common.eye import flatten
-from vfmodels.models.common.response import log_density
+from vfmodels.models._shared.eye import flatten
+from vfmodels.models._shared.response import log_density
 
 SCHEDULE = Schedule(tune=0, draws=400, budget=1600, block=50)
 _EXACT_FIT = 1e-12

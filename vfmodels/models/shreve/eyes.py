@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vfmodels.models.shreve.cohort import Cohort
-from vfmodels.models.shreve.elimination import invert
 from vfmodels.models.shreve.kernels import draw_lines, score
+from vfmodels.numerics.linalg.gauss_jordan import invert
 
 _LEAPFROGS = 4
 

@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vfmodels.models.shreve.cohort import Cohort
-from vfmodels.models.shreve.elimination import invert
 from vfmodels.models.shreve.kernels import score
 from vfmodels.models.shreve.priors import ShrevePriors
 from vfmodels.models.shreve.process import Process
+from vfmodels.numerics.linalg.gauss_jordan import invert
 
 
 class Whitening:

@@ -7,8 +7,8 @@ effects. `effects` is `(eye, component, location)`, and eye i has the visits `st
 import numpy as np
 from numpy.typing import NDArray
 
-from vfmodels.models.shreve.elimination import eliminate, invert
 from vfmodels.numerics.jit import kernel, lean_kernel
+from vfmodels.numerics.linalg.gauss_jordan import eliminate, invert
 
 
 @lean_kernel

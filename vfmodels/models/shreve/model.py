@@ -13,8 +13,8 @@ from vfmodels.distributions.matern import MultivariateMatern, check_smoothness, 
 from vfmodels.inference.declaration import declare
 from vfmodels.inference.priors import resolve_priors
 from vfmodels.inference.spec import Problem
-from vfmodels.models.common.eye import flatten, reading_coords
-from vfmodels.models.common.response import observe
+from vfmodels.models._shared.eye import flatten, reading_coords
+from vfmodels.models._shared.response import observe
 from vfmodels.models.shreve.centring import transforms
 from vfmodels.models.shreve.checks import check_cohort, checked_thickness
 from vfmodels.models.shreve.cohort import COMPONENTS, Cohort

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vfmodels.distributions.matern import matern_covariance
 from vfmodels.inference.spec import Problem
-from vfmodels.models.common.summaries import significant_shares
+from vfmodels.models._shared.summaries import significant_shares
 from vfmodels.models.shreve.cohort import COMPONENTS, Cohort
 from vfmodels.models.shreve.eyes import draw_visit_effects
 

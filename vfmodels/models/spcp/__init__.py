@@ -1,11 +1,11 @@
 """spCP: the spatially varying change points of Berchuck, Mwanza and Warren (2019)."""
 
 from vfmodels.inference.spec import ModelSpec, Schedule
-from vfmodels.models.common.response import comparable_family
-from vfmodels.models.curve import predict
+from vfmodels.models._shared.broken_stick import predict
+from vfmodels.models._shared.response import comparable_family
 from vfmodels.models.spcp.model import SpcpPriors, spcp
+from vfmodels.models.spcp.sampler import SpcpChain
 from vfmodels.models.spcp.simulate import simulate
-from vfmodels.models.spcp.steps import SpcpChain
 
 __all__ = ["SpcpPriors", "spcp"]
 

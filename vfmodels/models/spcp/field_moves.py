@@ -9,12 +9,21 @@ import math
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from vfmodels.models.curve.site import CHANGE, LEVEL, LOG_SD, SLOPE_BEFORE, Series, site_likelihood
+from vfmodels.models._shared.broken_stick.site import (
+    CHANGE,
+    LEVEL,
+    LOG_SD,
+    SLOPE_BEFORE,
+    Series,
+    site_likelihood,
+)
+from vfmodels.models.spcp.site_moves import adapted
 from vfmodels.models.spcp.state import Priors, State, Tuning
 from vfmodels.models.spcp.umbrella import earliness_of, lift, present_band
+from vfmodels.numerics.arrays import copy_into, trace
 from vfmodels.numerics.jit import kernel, lean_kernel
-from vfmodels.numerics.metropolis import accepts, adapted, stride
-from vfmodels.numerics.small import copy_into, shear_precision, trace
+from vfmodels.numerics.mcmc.interweaving import Shear, apply_shear
+from vfmodels.numerics.mcmc.metropolis import accepts, random_step
 
 #: Beside a shear from each effect, a field has these moves: a shift, and one along its own ridge.
 OTHER_MOVES = 2
@@ -44,7 +53,9 @@ def move_fields(
                 continue
             steps, before = tuning.field_steps[:, target, kind], present_band(state.umbrella)
             step = (
-                steps[before] * stride(rng, 0.3, 3.0) if target != CHANGE else _roam(rng, series, size, kind)
+                steps[before] * random_step(rng, 0.3, 3.0)
+                if target != CHANGE
+                else _roam(rng, series, size, kind)
             )
             correction = propose(series, priors, trial, target, kind, step, seldom_seen, rng.random())
             accepted = decide(rng, series, priors, state, trial, correction, seldom_seen)
@@ -57,11 +68,11 @@ def _roam(rng: Generator, series: Series, size: int, kind: int) -> float:
     """A step of the change points. It may cross bands, so its size must not depend on the band."""
     if kind == size:
         return (
-            stride(rng, 0.02, 1.0)
+            random_step(rng, 0.02, 1.0)
             * math.sqrt(series.times[-1] - series.times[0])
             * (1 + 30 * (rng.random() < 0.25))
         )
-    return stride(rng, 0.03, 1.0)
+    return random_step(rng, 0.03, 1.0)
 
 
 @lean_kernel
@@ -131,10 +142,7 @@ def shift_field(trial: State, target: int, amount: float) -> None:
 
 @lean_kernel
 def _shear(trial: State, target: int, source: int, amount: float, centre: float) -> None:
-    trial.delta[target] += amount * (trial.delta[source] - centre)
-    for site in range(len(trial.effects)):
-        trial.effects[site, target] += amount * (trial.effects[site, source] - centre)
-    shear_precision(trial.inverse, target, source, amount)
+    apply_shear(Shear(target, source, amount, centre), trial.effects, trial.delta, trial.inverse)
 
 
 @lean_kernel

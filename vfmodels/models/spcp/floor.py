@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from vfmodels.data.contract import list_some
 from vfmodels.errors import DataWarning
-from vfmodels.models.common.response import sides
+from vfmodels.models._shared.response import sides
 
 ROUNDING_SD = math.sqrt(1 / 12)
 #: In dB. Below it rounding error would trap a chain whose slope fits a last reading, as it may in any eye.

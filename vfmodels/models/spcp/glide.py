@@ -9,15 +9,15 @@ import math
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from vfmodels.models.common.precision import Precision, by_edge
-from vfmodels.models.curve.site import CHANGE, LEVEL, Series, line_given_readings
+from vfmodels.models._shared.broken_stick.site import CHANGE, LEVEL, Series, line_given_readings
+from vfmodels.models._shared.precision import Precision, by_edge
 from vfmodels.models.spcp.field_moves import decide, shift_field, spare_state, stretch_field
 from vfmodels.models.spcp.jumps import draw_jump, stays_out_of_view
 from vfmodels.models.spcp.leap import leroux_density
 from vfmodels.models.spcp.scores import Regression, detach, restore, standardise
 from vfmodels.models.spcp.state import Priors, State, Tuning
 from vfmodels.numerics.jit import kernel, lean_kernel
-from vfmodels.numerics.metropolis import stride
+from vfmodels.numerics.mcmc.metropolis import random_step
 
 # How often each kind is tried: of the noise, the change points, both, their spread, and a jump.
 _CHANCES = (1.0, 0.3, 0.5, 0.3, 0.4)
@@ -41,9 +41,13 @@ def glide(
     for kind, chance in enumerate(_CHANCES):
         if rng.random() > chance:
             continue
-        noise = stride(rng, 0.3, 2.0) if kind in (0, 2) else 0.0
-        stretch = stride(rng, 0.1, 0.6) if kind == 3 else 0.0
-        shift = stride(rng, 0.03, 0.5) if kind == 1 else -noise * abs(stride(rng, 0.05, 0.5)) * (kind == 2)
+        noise = random_step(rng, 0.3, 2.0) if kind in (0, 2) else 0.0
+        stretch = random_step(rng, 0.1, 0.6) if kind == 3 else 0.0
+        shift = (
+            random_step(rng, 0.03, 0.5)
+            if kind == 1
+            else -noise * abs(random_step(rng, 0.05, 0.5)) * (kind == 2)
+        )
         correction = 0.0
         if kind == 4:
             shift, correction = draw_jump(rng, series, priors, state.effects, tuning.aim)

@@ -13,13 +13,15 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from vfmodels.models.common.precision import Precision, weigh
-from vfmodels.models.curve.site import CHANGE
+from vfmodels.models._shared.broken_stick.site import CHANGE
+from vfmodels.models._shared.precision import Precision, weigh
 from vfmodels.models.spcp.state import Priors, State
+from vfmodels.numerics.arrays import copy_into
 from vfmodels.numerics.jit import kernel, lean_kernel
-from vfmodels.numerics.metropolis import accepts, stride
-from vfmodels.numerics.small import cholesky, copy_into, draw_normal, draw_precision_rows
-from vfmodels.numerics.sparse import factorise_part, interpolate, solve_upper
+from vfmodels.numerics.linalg.cholesky import cholesky
+from vfmodels.numerics.linalg.sparse import factorise_part, interpolate, solve_upper
+from vfmodels.numerics.mcmc.conjugate import draw_normal, draw_precision_rows
+from vfmodels.numerics.mcmc.metropolis import accepts, random_step
 
 _STRETCHES = 3
 
@@ -69,7 +71,7 @@ def move_hyperparameters(
             centred[effect, site] = state.effects[site, effect] - state.delta[effect]
     copy_into(now.log_alpha, state.log_alpha)
     copy_into(trial.log_alpha, state.log_alpha)
-    trial.log_alpha[int(rng.random() * len(state.log_alpha))] += stride(rng, 0.25, 1.2)
+    trial.log_alpha[int(rng.random() * len(state.log_alpha))] += random_step(rng, 0.25, 1.2)
     density = collapsed_density(precision, priors, state, dormant, centred, now)
     if accepts(rng, collapsed_density(precision, priors, state, dormant, centred, trial) - density):
         now = trial
@@ -172,7 +174,7 @@ def _stretch_dormant(
     for attempt in range(_STRETCHES):
         copy_into(old, centred[CHANGE])
         copy_into(old_scatter, now.leading)
-        step, source, jacobian = stride(rng, 0.1, 0.5), int(rng.random() * CHANGE), 0.0
+        step, source, jacobian = random_step(rng, 0.1, 0.5), int(rng.random() * CHANGE), 0.0
         centre = centred[source, int(rng.random() * sites)]
         for site in range(sites):
             if dormant[site]:

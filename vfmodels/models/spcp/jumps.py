@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from vfmodels.models.curve.site import CHANGE, Series
+from vfmodels.models._shared.broken_stick.site import CHANGE, Series
 from vfmodels.models.spcp.state import Priors
 from vfmodels.numerics.jit import lean_kernel
 

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from vfmodels.models.common.precision import Precision, by_edge
-from vfmodels.models.curve.site import CHANGE, LEVEL, LOG_SD, LOG_SD_SLOPE, SLOPE, Series
+from vfmodels.models._shared.broken_stick.site import CHANGE, LEVEL, LOG_SD, LOG_SD_SLOPE, SLOPE, Series
+from vfmodels.models._shared.precision import Precision, by_edge
 from vfmodels.models.spcp.field_moves import decide, shift_field, spare_state
 from vfmodels.models.spcp.jumps import draw_jump, stays_out_of_view
 from vfmodels.models.spcp.scores import Regression, detach, restore, standardise
 from vfmodels.models.spcp.state import Priors, State
 from vfmodels.numerics.jit import kernel, lean_kernel
-from vfmodels.numerics.metropolis import stride
+from vfmodels.numerics.mcmc.metropolis import random_step
 
 _LEAST_SCATTER = 0.03
 
@@ -33,7 +33,7 @@ def leap(
     fields: tuple[Regression, Regression],
 ) -> None:
     if rng.random() < 0.2:
-        shift, correction = stride(rng, 0.05, 0.5) * (series.times[-1] - series.times[0]), 0.0
+        shift, correction = random_step(rng, 0.05, 0.5) * (series.times[-1] - series.times[0]), 0.0
     else:
         shift, correction = draw_jump(rng, series, priors, state.effects, aim)
     trial, unseen = spare_state(state), stays_out_of_view(series, state.effects, shift)

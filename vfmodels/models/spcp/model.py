@@ -14,9 +14,9 @@ from vfmodels.geometry.lattice import Lattice
 from vfmodels.inference.declaration import declare
 from vfmodels.inference.priors import check_priors, resolve_priors
 from vfmodels.inference.spec import Problem
-from vfmodels.models.common.eye import check_choice, flatten, on_lattice, one_eye, reading_coords
-from vfmodels.models.common.response import FAMILIES, Family, observe, paper_unit
-from vfmodels.models.common.weights import (
+from vfmodels.models._shared.eye import check_choice, flatten, on_lattice, one_eye, reading_coords
+from vfmodels.models._shared.response import FAMILIES, Family, observe, paper_unit
+from vfmodels.models._shared.weights import (
     Weights,
     check_weights,
     edge_weights,

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vfmodels.models.common.precision import Precision
+from vfmodels.models._shared.precision import Precision
 from vfmodels.models.spcp.state import Priors, State
 from vfmodels.numerics.jit import lean_kernel
-from vfmodels.numerics.small import backward, cholesky, forward
-from vfmodels.numerics.sparse import assemble, factorise, solve_lower, solve_upper
+from vfmodels.numerics.linalg.cholesky import back_solve, cholesky, forward_solve
+from vfmodels.numerics.linalg.sparse import assemble, factorise, solve_lower, solve_upper
 
 # A reading with this much information, times the prior's scale, pins its location about half way.
 _HALF_PINNED = 40.0
@@ -108,7 +108,7 @@ def restore(
     volume = _approximate(precision, priors, state, weights, field, strength)
     for row in range(field.size):
         coefficients[row] = field.linear[row] + field.standard[sites + row]
-    backward(field.lower, coefficients, field.size)
+    back_solve(field.lower, coefficients, field.size)
     for site in range(sites):
         field.score[site] = _expected(field, site) + field.standard[site] / math.sqrt(field.factor[site])
     solve_upper(precision.pattern, field.factor, field.score)
@@ -171,7 +171,7 @@ def _approximate(
         field.lower[row, row] += 1 / priors.delta_variance[row] if row == effect else priors.scale * strength
     field.linear[effect] += priors.delta_mean[effect] / priors.delta_variance[effect]
     log_determinant += cholesky(field.lower, size)
-    forward(field.lower, field.linear, size)
+    forward_solve(field.lower, field.linear, size)
     power = sites + priors.degrees - len(state.delta) + 2 * size - 1
     return (power * math.log(strength) - log_determinant) / 2
 

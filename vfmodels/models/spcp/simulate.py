@@ -5,10 +5,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from vfmodels.geometry.lattice import Lattice
-from vfmodels.models.common.precision import draw_fields
-from vfmodels.models.common.response import Family, paper_unit
-from vfmodels.models.common.simulation import TIMES, bare_lattice, simulated_eye
-from vfmodels.models.common.weights import Weights, edge_weights
+from vfmodels.models._shared.precision import draw_fields
+from vfmodels.models._shared.response import Family, paper_unit
+from vfmodels.models._shared.simulation import TIMES, bare_lattice, simulated_eye
+from vfmodels.models._shared.weights import Weights, edge_weights
 from vfmodels.models.spcp.effects import SEVEN, curve, effect_names, in_data_units
 
 _SIGMA = np.diag([0.1, 0.02, 0.03, 0.005, 1.0])

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from vfmodels.models.common.precision import Precision
-from vfmodels.models.curve.site import (
+from vfmodels.models._shared.broken_stick.site import (
     CHANGE,
     LEVEL,
     LOG_SD,
@@ -20,13 +19,21 @@ from vfmodels.models.curve.site import (
     move_line,
     site_likelihood,
 )
+from vfmodels.models._shared.precision import Precision
 from vfmodels.models.spcp.state import State, Tuning
 from vfmodels.models.spcp.umbrella import lift, marks_after
+from vfmodels.numerics.arrays import copy_into
 from vfmodels.numerics.jit import kernel, lean_kernel
-from vfmodels.numerics.metropolis import accepts, adapted
-from vfmodels.numerics.small import backward, cholesky, copy_into, forward
+from vfmodels.numerics.linalg.cholesky import back_solve, cholesky, forward_solve
+from vfmodels.numerics.mcmc.adaptation import adapted_step
+from vfmodels.numerics.mcmc.metropolis import accepts
 
 _REDRAWS = 2
+
+
+@lean_kernel
+def adapted(step: float, accepted: bool) -> float:
+    return min(max(adapted_step(step, accepted, 0.4, 0.0735), 1e-5), 30.0)
 
 
 @kernel
@@ -117,10 +124,10 @@ def _redraw_change(
     block = (CHANGE, size - 2, size - 1)
     for index in range(3):
         draw[index] = _pull(state.inverse, row, mean, block[index])
-    forward(lower, draw, len(draw))
+    forward_solve(lower, draw, len(draw))
     for index in range(3):
         draw[index] += rng.standard_normal() / math.sqrt(degree)
-    backward(lower, draw, len(draw))
+    back_solve(lower, draw, len(draw))
     copy_into(trial, row)
     for index in range(3):
         trial[block[index]] += draw[index]

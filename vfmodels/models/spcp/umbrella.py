@@ -16,7 +16,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from vfmodels.models.curve.site import CHANGE
+from vfmodels.models._shared.broken_stick.site import CHANGE
 from vfmodels.numerics.jit import lean_kernel
 
 BANDS = 21

@@ -1,11 +1,11 @@
 """SPROG: Betz-Stablein, Morgan, House and Hazelton (2013)."""
 
 from vfmodels.inference.spec import ModelSpec, Schedule
-from vfmodels.models.common.response import comparable_family
+from vfmodels.models._shared.response import comparable_family
 from vfmodels.models.sprog import predict
 from vfmodels.models.sprog.model import SprogPriors, sprog
+from vfmodels.models.sprog.sampler import SprogChain
 from vfmodels.models.sprog.simulate import simulate
-from vfmodels.models.sprog.steps import SprogChain
 
 __all__ = ["SprogPriors", "sprog"]
 

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 import xarray as xr
+from numpy.typing import NDArray
 
 from vfmodels.distributions import IntrinsicCAR
 from vfmodels.geometry.lattice import Lattice
 from vfmodels.inference.declaration import declare
 from vfmodels.inference.priors import check_priors, resolve_priors
 from vfmodels.inference.spec import Problem
-from vfmodels.models.common.eye import flatten, on_lattice, one_eye, reading_coords
-from vfmodels.models.common.response import observe
-from vfmodels.models.sprog.structure import PartlyCentred, scaled_time, sector_weights
+from vfmodels.models._shared.eye import flatten, on_lattice, one_eye, reading_coords
+from vfmodels.models._shared.response import observe
+from vfmodels.models._shared.sectors import PartlyCentred, sector_weights
 
 
 @dataclass(frozen=True)
@@ -78,3 +79,9 @@ def sprog(eye: xr.Dataset, *, priors: SprogPriors | None = None, lattice: Lattic
         pm.Deterministic("intercept", level + trend * s[0], dims="location")
         observe("sensitivity", level[location] + trend[location] * s[visit], sigma, readings)
     return declare(model, Problem(data, {}, priors), __name__)
+
+
+def scaled_time(time: NDArray) -> tuple[NDArray, float]:
+    """Time centred and scaled to a sample SD of 0.5, and the amount of it in a year."""
+    per_year = 0.5 / time.std(ddof=1)
+    return (time - time.mean()) * per_year, per_year

@@ -9,9 +9,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Problem, Table
-from vfmodels.models.common.eye import flatten
-from vfmodels.models.common.response import as_forecast, log_density
-from vfmodels.models.common.summaries import slope_tables
+from vfmodels.models._shared.eye import flatten
+from vfmodels.models._shared.response import as_forecast, log_density
+from vfmodels.models._shared.summaries import slope_tables
 
 SIGNIFICANCE = 0.05
 #: The paper's rules: the largest P(β ≥ 0), and the global slope in dB a year that the mean must be below.

@@ -5,8 +5,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from vfmodels.geometry.lattice import Lattice
-from vfmodels.models.common.simulation import TIMES, bare_lattice, simulated_eye
-from vfmodels.models.sprog.structure import modes, scaled_time, sector_weights
+from vfmodels.models._shared.sectors import modes, sector_weights
+from vfmodels.models._shared.simulation import TIMES, bare_lattice, simulated_eye
+from vfmodels.models.sprog.model import scaled_time
 
 
 def simulate(

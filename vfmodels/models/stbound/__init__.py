@@ -1,14 +1,14 @@
 """STBound: Berchuck, Mwanza and Warren (2019)."""
 
 from vfmodels.inference.spec import ModelSpec, Schedule
-from vfmodels.models.boundary import likelihood
-from vfmodels.models.boundary.predict import tables
-from vfmodels.models.boundary.readings import HIDDEN
-from vfmodels.models.common.response import comparable_family
+from vfmodels.models._shared.leroux_field import likelihood
+from vfmodels.models._shared.leroux_field.predict import tables
+from vfmodels.models._shared.leroux_field.readings import HIDDEN
+from vfmodels.models._shared.response import comparable_family
 from vfmodels.models.stbound.model import StboundPriors, stbound
 from vfmodels.models.stbound.predict import forecast
+from vfmodels.models.stbound.sampler import StboundChain
 from vfmodels.models.stbound.simulate import simulate
-from vfmodels.models.stbound.steps import StboundChain
 
 __all__ = ["StboundPriors", "stbound"]
 

@@ -6,8 +6,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Problem
-from vfmodels.models.boundary.draws import draw_latent
-from vfmodels.models.common.response import as_forecast, paper_unit
+from vfmodels.models._shared.leroux_field.draws import draw_latent
+from vfmodels.models._shared.response import as_forecast, paper_unit
 
 # Keeps exp(θ) finite in the far tails of T, where the reading is at an instrument's limit anyway.
 _LARGEST_LOG = 300.0

@@ -8,8 +8,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from vfmodels.numerics.jit import kernel, lean_kernel
-from vfmodels.numerics.metropolis import accepts, stride
-from vfmodels.numerics.small import cholesky, draw_normal, draw_precision_rows
+from vfmodels.numerics.linalg.cholesky import cholesky
+from vfmodels.numerics.mcmc.conjugate import draw_normal, draw_precision_rows
+from vfmodels.numerics.mcmc.metropolis import accepts, random_step
 
 _DECAY_STEPS = 3
 
@@ -120,7 +121,7 @@ def move_covariance(rng: Generator, process: Process) -> None:
     matrix = np.empty_like(process.precision)
     density, decay = decay_density(process, matrix), process.decay[0]
     for _ in range(_DECAY_STEPS):
-        set_decay(process, decay * math.exp(stride(rng, 0.6, 2.0)))
+        set_decay(process, decay * math.exp(random_step(rng, 0.6, 2.0)))
         proposed = decay_density(process, matrix)
         if accepts(rng, proposed - density):
             density, decay = proposed, process.decay[0]

@@ -5,10 +5,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from vfmodels.geometry.lattice import Lattice
-from vfmodels.models.boundary.draws import draw_latent
-from vfmodels.models.common.response import Family, paper_unit
-from vfmodels.models.common.simulation import TIMES, bare_lattice, simulated_eye
-from vfmodels.models.common.weights import Weights, metric_dims, without_metric_axis
+from vfmodels.models._shared.leroux_field.draws import draw_latent
+from vfmodels.models._shared.response import Family, paper_unit
+from vfmodels.models._shared.simulation import TIMES, bare_lattice, simulated_eye
+from vfmodels.models._shared.weights import Weights, metric_dims, without_metric_axis
 
 
 def simulate(

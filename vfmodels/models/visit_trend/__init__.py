@@ -1,12 +1,12 @@
 """`visit_trend`: our own model of visual fields, which is unpublished."""
 
 from vfmodels.inference.spec import ModelSpec, Schedule
-from vfmodels.models.common.response import comparable_family
-from vfmodels.models.common.summaries import slope_tables
+from vfmodels.models._shared.response import comparable_family
+from vfmodels.models._shared.summaries import slope_tables
 from vfmodels.models.visit_trend import predict
 from vfmodels.models.visit_trend.model import VisitTrendPriors, visit_trend
+from vfmodels.models.visit_trend.sampler import VisitTrendChain
 from vfmodels.models.visit_trend.simulate import simulate
-from vfmodels.models.visit_trend.steps import VisitTrendChain
 
 __all__ = ["VisitTrendPriors", "visit_trend"]
 

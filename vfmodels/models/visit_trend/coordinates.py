@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Problem
-from vfmodels.models.sprog.structure import sector_weights
+from vfmodels.models._shared.sectors import sector_weights
 from vfmodels.models.visit_trend.density import DAMAGED, HEALTHY, SPREAD, VISIT_SCALE, Design, log_posterior
 from vfmodels.models.visit_trend.noise import damage, noise_scale, usual_sigmas
 from vfmodels.numerics.jit import lean_kernel
+from vfmodels.numerics.mcmc.hmc import Trajectory
 
 
 class Frame(NamedTuple):
@@ -29,6 +30,12 @@ class Frame(NamedTuple):
     roughness: NDArray
     spread_at: NDArray
     typical_damage: float
+
+
+class Workspace(NamedTuple):
+    proposal: NDArray  # a state
+    scratch: NDArray  # as long as a state
+    widths: NDArray  # the guess at the posterior SD of each coordinate before the scales
 
 
 def frame_of(problem: Problem, design: Design) -> Frame:
@@ -62,16 +69,10 @@ def to_position(frame: Frame, state: NDArray, position: NDArray, widths: NDArray
 
 
 @lean_kernel
-def log_density_at(
-    design: Design,
-    frame: Frame,
-    position: NDArray,
-    gradient: NDArray,
-    state: NDArray,
-    work: NDArray,
-    widths: NDArray,
-) -> float:
-    """The log density of a position. Fills its `gradient` and its `state`."""
+def evaluate(path: Trajectory, design: Design, frame: Frame, workspace: Workspace) -> None:
+    """Fill in the log density of the position, its gradient, and the state that it stands for."""
+    position, gradient = path.position[0], path.gradient[0]
+    state, work, widths = workspace
     total = _set_widths(frame, position, widths)
     for at in range(len(position)):
         work[at] = position[at] * widths[at] if at < len(widths) else position[at]
@@ -88,7 +89,7 @@ def log_density_at(
         # A width grows with its spread as far as the prior rules it.
         growth = 1 - frame.information[at] * width * width
         gradient[frame.spread_at[at]] += growth * (1 + gradient[at] * position[at])
-    return total
+    path.log_density[0] = total
 
 
 @lean_kernel

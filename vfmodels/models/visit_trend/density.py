@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Problem
-from vfmodels.models.sprog.structure import sector_weights
+from vfmodels.models._shared.sectors import sector_weights
 from vfmodels.numerics.jit import lean_kernel
 
 SCALES = ("level_spread", "slope_spread", "visit_scale", "sigma_healthy", "sigma_damaged")

@@ -11,8 +11,8 @@ from vfmodels.geometry.lattice import Lattice
 from vfmodels.inference.declaration import declare
 from vfmodels.inference.priors import check_priors, resolve_priors
 from vfmodels.inference.spec import Problem
-from vfmodels.models.common.eye import flatten, on_lattice, one_eye, reading_coords
-from vfmodels.models.sprog.structure import PartlyCentred, sector_weights
+from vfmodels.models._shared.eye import flatten, on_lattice, one_eye, reading_coords
+from vfmodels.models._shared.sectors import PartlyCentred, sector_weights
 from vfmodels.models.visit_trend.noise import DEGREES, noise_scale
 
 

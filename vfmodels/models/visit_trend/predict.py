@@ -7,8 +7,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Problem
-from vfmodels.models.common.eye import flatten
-from vfmodels.models.common.response import as_forecast
+from vfmodels.models._shared.eye import flatten
+from vfmodels.models._shared.response import as_forecast
 from vfmodels.models.sprog import predict as sprog
 from vfmodels.models.visit_trend import permutation
 from vfmodels.models.visit_trend.noise import DEGREES, log_density, noise_scale

@@ -5,8 +5,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from vfmodels.geometry.lattice import Lattice
-from vfmodels.models.common.simulation import TIMES, bare_lattice, simulated_eye
-from vfmodels.models.sprog.structure import modes, sector_weights
+from vfmodels.models._shared.sectors import modes, sector_weights
+from vfmodels.models._shared.simulation import TIMES, bare_lattice, simulated_eye
 from vfmodels.models.visit_trend.model import VisitTrendPriors
 from vfmodels.models.visit_trend.noise import DEGREES, noise_scale
 

@@ -1,0 +1,1 @@
+"""What several models use, each part under a statistical name."""

@@ -1,0 +1,56 @@
+"""An intrinsic CAR field weighted by sector: its weights, its modes, and its coordinates for NUTS."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+import xarray as xr
+from numpy.typing import NDArray
+from pymc.logprob.transforms import Transform
+
+BETWEEN_SECTORS = 0.3
+
+
+def sector_weights(data: xr.Dataset) -> NDArray:
+    """The weight matrix: 1 between neighbours, or less where they lie in different sectors."""
+    first, second = data["edges"].values.T
+    sectors = data["sector"].values if "sector" in data.coords else np.zeros(data.sizes["location"])
+    weights = np.zeros((len(sectors),) * 2)
+    weights[first, second] = np.where(sectors[first] == sectors[second], 1, BETWEEN_SECTORS)
+    return weights + weights.T
+
+
+def modes(weights: NDArray) -> tuple[NDArray, NDArray]:
+    """The eigenvalues of the Laplacian and its eigenvectors as rows, without the constant one."""
+    values, vectors = np.linalg.eigh(np.diag(weights.sum(axis=1)) - weights)
+    return values[1:], np.ascontiguousarray(vectors.T[1:])
+
+
+class PartlyCentred(Transform):
+    """Divides each mode of the slope field by roughly its posterior SD given κ. The density is unchanged.
+
+    κ_η often has a mode where the prior rules and another where the data do. Centred and non-centred
+    coordinates each diverge in one of them.
+    """
+
+    name = "modes"
+    ndim_supp = 1
+
+    def __init__(self, weights: NDArray, data: xr.Dataset, s: NDArray) -> None:
+        self._roughness, self._basis = modes(weights)
+        steps = np.diff(data["sensitivity"].values, axis=0)
+        noise_variance = (np.nansum(steps**2) / 2 + 10) / (np.isfinite(steps).sum() + 1)
+        self._information = s @ s / noise_variance
+
+    def _spread(self, inputs: tuple[Any, ...]) -> Any:
+        variance = inputs[-1]
+        return (self._roughness / variance + self._information) ** -0.5
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pt.dot(value, self._basis.T) / self._spread(inputs)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return pt.dot(value * self._spread(inputs), self._basis)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(self._spread(inputs)).sum(axis=-1)

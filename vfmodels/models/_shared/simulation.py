@@ -1,0 +1,31 @@
+"""What the simulators of visual fields share."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from vfmodels.data.contract import make_fields
+from vfmodels.geometry import field
+from vfmodels.geometry.lattice import Lattice, with_lattice
+from vfmodels.models._shared.response import as_readings
+
+#: Nine visits, half a year apart.
+TIMES = tuple(np.arange(9) / 2)
+
+
+def simulated_eye(
+    latent: NDArray, times: Any, lattice: Lattice | None, family: str = "tobit", **truth: tuple[Any, Any]
+) -> xr.Dataset:
+    """Latent values as a field Dataset, with each generating value beside them as `true_<name>`."""
+    on_field = lattice is None or np.array_equal(lattice.locations, field.LOCATIONS)
+    locations = None if lattice is None or on_field else lattice.locations
+    data = make_fields(as_readings(latent, family), times, eye="simulated", locations=locations)
+    return data.assign({f"true_{name}": value for name, value in truth.items()})
+
+
+def bare_lattice(lattice: Lattice | None, neighbourhood: field.Neighbourhood = "queen") -> xr.Dataset:
+    """A lattice in the form that the models keep it in, without readings."""
+    lattice = lattice or field.field_lattice(neighbourhood)
+    return with_lattice(xr.Dataset(coords={"location": lattice.locations}), lattice)

@@ -1,1 +1,0 @@
-"""What the visual-field models share."""

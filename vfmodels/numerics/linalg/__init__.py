@@ -1,0 +1,1 @@
+"""Factorisations of small dense and sparse matrices: one of each."""
