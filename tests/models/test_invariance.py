@@ -122,9 +122,9 @@ def test_the_prior_is_kept(case):
 
 @pytest.mark.usefixtures("interpreted")
 def test_the_check_catches_a_wrong_prior(monkeypatch):
-    from vfmodels.models.pointwise_linear import fields
+    from vfmodels.models.pointwise_linear import sampler
 
     assert abs(drift_scores("pointwise_linear", 400)).max() < 4.5
-    right = fields.line_priors
-    monkeypatch.setattr(fields, "line_priors", lambda problem: right(problem)._replace(noise_shape=4.0))
+    right = sampler.line_priors
+    monkeypatch.setattr(sampler, "line_priors", lambda problem: right(problem)._replace(noise_shape=4.0))
     assert abs(drift_scores("pointwise_linear", 400)).max() > 4.5

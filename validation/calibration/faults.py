@@ -41,7 +41,7 @@ def _without_last_visit(right: Callable[..., Any], problem: Problem, unit: float
 
 FAULTS = {
     "fault.variance_jacobian": Fault(
-        "pointwise_linear.fields", "pointwise_linear.fields.line_priors", _without_variance_jacobian
+        "pointwise_linear.fields", "pointwise_linear.sampler.line_priors", _without_variance_jacobian
     ),
     "fault.scale_jacobian": Fault(
         "ar_field", "ar_field.sampler.scale_density", lambda right, sd, *rest: right(sd, *rest) - np.log(sd)

@@ -12,9 +12,9 @@ import xarray as xr
 from vfmodels.inference.declaration import declare
 from vfmodels.inference.priors import resolve_priors
 from vfmodels.inference.spec import Problem
+from vfmodels.models._shared.broken_stick.priors import PointwiseLinearPriors
 from vfmodels.models._shared.eye import check_choice, flatten, one_eye, reading_coords
 from vfmodels.models._shared.response import observe
-from vfmodels.models.pointwise_linear import PointwiseLinearPriors
 
 FORMS = ("discrete", "continuous", "latent")
 

@@ -17,6 +17,7 @@ from vfmodels.models.spcp.leap import leroux_density
 from vfmodels.models.spcp.scores import Regression, detach, restore, standardise
 from vfmodels.models.spcp.state import Priors, State, Tuning
 from vfmodels.numerics.jit import kernel, lean_kernel
+from vfmodels.numerics.linalg.bivariate import Bivariate
 from vfmodels.numerics.mcmc.metropolis import random_step
 
 # How often each kind is tried: of the noise, the change points, both, their spread, and a jump.
@@ -106,6 +107,6 @@ def _reading_terms(series: Series, effects: NDArray, field: Regression) -> None:
         field.information[site] = field.score[site] = 0.0
         if effects[site, CHANGE] < series.times[-1]:
             _, cross, information, _, score = line_given_readings(
-                series, site, effects[site], (0.0, 0.0, 0.0, 0.0, 0.0)
+                series, site, effects[site], Bivariate(0.0, 0.0, 0.0, 0.0, 0.0)
             )
             field.information[site], field.score[site] = information, score - cross * effects[site, LEVEL]

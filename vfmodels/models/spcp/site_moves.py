@@ -12,18 +12,18 @@ from vfmodels.models._shared.broken_stick.site import (
     LOG_SD,
     SLOPE,
     SLOPE_BEFORE,
-    Line,
     Series,
-    carry_line,
     line_given_readings,
-    move_line,
     site_likelihood,
+    transport_line,
+    update_line,
 )
 from vfmodels.models._shared.precision import Precision
 from vfmodels.models.spcp.state import State, Tuning
 from vfmodels.models.spcp.umbrella import lift, marks_after
 from vfmodels.numerics.arrays import copy_into
 from vfmodels.numerics.jit import kernel, lean_kernel
+from vfmodels.numerics.linalg.bivariate import Bivariate
 from vfmodels.numerics.linalg.cholesky import back_solve, cholesky, forward_solve
 from vfmodels.numerics.mcmc.adaptation import adapted_step
 from vfmodels.numerics.mcmc.metropolis import accepts
@@ -100,11 +100,11 @@ def site_prior(inverse: NDArray, row: NDArray, mean: NDArray, degree: float) -> 
 
 
 @lean_kernel
-def _line_prior(inverse: NDArray, row: NDArray, mean: NDArray, degree: float) -> Line:
+def _line_prior(inverse: NDArray, row: NDArray, mean: NDArray, degree: float) -> Bivariate:
     a, b, c = degree * inverse[LEVEL, LEVEL], degree * inverse[LEVEL, SLOPE], degree * inverse[SLOPE, SLOPE]
     level = degree * _pull(inverse, row, mean, LEVEL) + a * row[LEVEL] + b * row[SLOPE]
     slope = degree * _pull(inverse, row, mean, len(row) + SLOPE) + b * row[LEVEL] + c * row[SLOPE]
-    return a, b, c, level, slope
+    return Bivariate(a, b, c, level, slope)
 
 
 @lean_kernel
@@ -155,7 +155,9 @@ def _steer_slope(
         return 0.0
     vague = degree * inverse[SLOPE, SLOPE]
     centre = row[SLOPE] + degree * _pull(inverse, row, mean, len(row) + SLOPE) / vague
-    _, cross, sharp, _, score = line_given_readings(series, site, row, (0.0, 0.0, vague, 0.0, vague * centre))
+    _, cross, sharp, _, score = line_given_readings(
+        series, site, row, Bivariate(0.0, 0.0, vague, 0.0, vague * centre)
+    )
     best = (score - cross * row[LEVEL]) / sharp
     if moving:
         row[SLOPE] = best + (row[SLOPE] - centre) * math.sqrt(vague / sharp)
@@ -179,7 +181,7 @@ def _walk(
 ) -> None:
     """Draw level and slope, then take a random step in each other effect that the readings can see."""
     row, inverse, size, last = state.effects[site], state.inverse, len(mean), series.times[-1]
-    likelihood = move_line(
+    likelihood = update_line(
         rng, series, site, row, _line_prior(inverse, row, mean, degree), state.likelihoods[site]
     )
     prior = site_prior(inverse, row, mean, degree)
@@ -199,7 +201,7 @@ def _walk(
                 _line_prior(inverse, row, mean, degree),
                 _line_prior(inverse, trial, mean, degree),
             )
-            correction = carry_line(series, site, row, old_line, trial, new_line) + lift(
+            correction = transport_line(series, site, row, old_line, trial, new_line) + lift(
                 state.umbrella, gained
             )
         elif effect > CHANGE:

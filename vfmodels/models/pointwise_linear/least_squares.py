@@ -1,21 +1,16 @@
-"""The pointwise regression on a cohort's thickness, whose posterior is drawn exactly."""
+"""Least squares in every profile of a cohort's thickness: one eye at one location."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from vfmodels.data.contract import list_some, readings_of
 from vfmodels.errors import DataError
-from vfmodels.inference.spec import Draws, Problem, Schedule
 from vfmodels.models._shared.eye import flatten
-from vfmodels.models._shared.response import log_density
 
-SCHEDULE = Schedule(tune=0, draws=400, budget=1600, block=50)
 _EXACT_FIT = 1e-12
 
 
@@ -67,38 +62,3 @@ def checked_cohort(data: xr.Dataset) -> xr.Dataset:
             f"{len(names)} lack them ({list_some(names, 4)}): leave them out, or use shreve."
         )
     return data
-
-
-class LineChain:
-    def __init__(self, problem: Problem, rng: Generator) -> None:
-        self._lines, self._rng = least_squares(problem.data), rng
-
-    def move_to(self, values: Mapping[str, NDArray]) -> None:
-        """The draws are independent, so the present point does not matter."""
-
-    def advance(self, draws: int, tuning: bool) -> Draws:
-        lines, rng = self._lines, self._rng
-        sd = np.sqrt(lines.residual_squares / rng.chisquare(lines.readings - 2, (draws, *lines.mean.shape)))
-        slope = rng.normal(lines.slope, sd / np.sqrt(lines.time_squares))
-        intercept = rng.normal(lines.mean, sd / np.sqrt(lines.readings)) - slope * lines.mean_time
-        return {"intercept": intercept, "slope": slope, "log_sd": np.log(sd)}
-
-
-def log_likelihood(problem: Problem, posterior: xr.Dataset, rng: Generator) -> NDArray:
-    visit, location, readings = flatten(problem.data)
-    profile, time = (eye_codes(problem.data)[0][visit], location), problem.data["time"].values[visit]
-    intercept, slope, log_sd = (posterior[name].values for name in ("intercept", "slope", "log_sd"))
-    # Single precision, a draw at a time: a cohort has tens of thousands of readings.
-    terms = np.empty((*slope.shape[:2], len(readings)), dtype=np.float32)
-    for draw in np.ndindex(slope.shape[:2]):
-        mean = intercept[draw][profile] + slope[draw][profile] * time
-        terms[draw] = log_density(readings, mean, np.exp(log_sd[draw])[profile], "normal")
-    return terms
-
-
-def forecast(problem: Problem, posterior: xr.Dataset, times: NDArray, rng: Generator) -> xr.DataArray:
-    intercept, slope, log_sd = (
-        posterior[name].values[..., None, :] for name in ("intercept", "slope", "log_sd")
-    )
-    draws = rng.normal(intercept + slope * times[:, None], np.exp(log_sd))
-    return xr.DataArray(draws, {"eye": posterior["eye"].values}, ("chain", "draw", "eye", "time", "location"))
