@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +16,7 @@ from tests.cohort.eyes import assert_same, cohort_of, loaded, run
 from tests.examples import small_eye, small_lattice
 from vfmodels.cohort.folder import MANIFEST, Folder
 from vfmodels.data.files import unguard
+from vfmodels.inference.result import library_versions
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -100,6 +102,52 @@ def test_a_change_in_a_users_function_is_seen(tmp_path):
 
     fitted = [again(tmp_path, cohort_of("a"), mine(sd))[1] for sd in (9.0, 9.0, 8.0)]
     assert fitted == [["a"], [], ["a"]]
+
+
+@pytest.mark.filterwarnings("ignore:.*p_dic is negative")
+def test_an_option_that_is_hidden_in_a_density_gives_its_own_row(tmp_path):
+    def mine(rho):
+        return lambda eye: vf.stbound(eye, rho=rho, lattice=small_lattice())
+
+    runs = [again(tmp_path, small_eye(), mine(rho)) for rho in (0.99, 0.99, 0.5)]
+    assert [fitted for _, fitted in runs] == [["eye"], [], ["eye"]]
+    assert_same(runs[2][0], again(None, small_eye(), mine(0.5))[0])
+
+
+def test_a_zoo_models_key_follows_its_initial_values_and_not_its_graph(tmp_path, monkeypatch):
+    def mine(eye, start=None):
+        model = vf.sprog(eye)
+        model.set_initval(model["mean_level"], start)
+        return model
+
+    assert again(tmp_path, cohort_of("a"), mine)[1] == ["a"]
+    monkeypatch.setattr("vfmodels.inference.declaration._definition", lambda *_: "rearranged")
+    monkeypatch.setattr("vfmodels.cohort.plan.model_fingerprint", lambda _: "rearranged")
+    assert again(tmp_path, cohort_of("a"), mine)[1] == []
+    assert again(tmp_path, cohort_of("a"), partial(mine, start=3.0))[1] == ["a"]
+
+
+def test_a_model_that_cannot_be_described_is_always_fitted(tmp_path, monkeypatch):
+    def extended(eye):
+        model = vf.sprog(eye)
+        model.potentials.append(-(model["mean_trend"] ** 2))
+        return model
+
+    monkeypatch.setattr(
+        "vfmodels.cohort.task.fit", lambda _, **settings: vf.fit(vf.sprog(cohort_of("a")), **settings)
+    )
+    assert [again(tmp_path, cohort_of("a"), extended)[1] for _ in range(2)] == [["a"], []]
+    monkeypatch.setattr("vfmodels.cohort.plan.model_fingerprint", lambda _: None)
+    assert [again(tmp_path, cohort_of("a"), extended)[1] for _ in range(2)] == [["a"], ["a"]]
+
+
+def test_each_row_keeps_the_version_that_made_it(study, monkeypatch):
+    monkeypatch.setitem(library_versions(), "vfmodels", "9.0")
+    table, fitted = again(study, cohort_of("abc"))
+    assert fitted == ["c"]
+    expected = [version("vfmodels")] * 2 + ["9.0"]
+    written = pd.read_csv(study / "results.csv", dtype=str)
+    assert [each["vfmodels_version"].tolist() for each in (table, loaded(study), written)] == [expected] * 3
 
 
 def test_fits_may_be_deleted_and_asked_for_again(first, study):
@@ -244,5 +292,22 @@ def test_a_folder_of_format_1_opens_and_resumes(tmp_path):
     assert table["loo"].tolist() == pytest.approx(written["loo"].tolist(), rel=1e-14)
     assert vf.loo(vf.load(study / table["fit"][0]))["loo"] == pytest.approx(table["loo"][0])
     resumed, fitted = run(small_eye(), {"grid": partial(vf.sprog, lattice=small_lattice())}, out=study)
+    assert fitted == []
+    pd.testing.assert_frame_equal(resumed, table)
+    assert table["vfmodels_version"].tolist() == ["0.1.0"]
+
+
+def test_a_folder_of_format_2_opens_and_resumes(tmp_path):
+    """As above. Its second row is of a function, whose key must not change from one release to the next."""
+    study = shutil.copytree(SAVED / "format-2", tmp_path / "study")
+    table, written = loaded(study), pd.read_csv(study / "results.csv")
+    assert table[["model", "status", "vfmodels_version"]].values.tolist() == [
+        [label, "ok", "0.1.0"] for label in ("grid", "mine")
+    ]
+    assert table["loo"].tolist() == pytest.approx(written["loo"].tolist(), rel=1e-14)
+    grid = partial(vf.sprog, lattice=small_lattice())
+    resumed, fitted = run(
+        small_eye(), {"grid": grid, "mine": lambda eye: grid(eye, priors={"level_sd": 9.0})}, out=study
+    )
     assert fitted == []
     pd.testing.assert_frame_equal(resumed, table)

@@ -5,6 +5,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from pymc.model.transform.conditioning import change_value_transforms
 
 import vfmodels as vf
 from tests.examples import quick_fit, small_eye, small_lattice
@@ -105,8 +106,57 @@ def intervene(model):
     return pm.do(model, {"mean_trend": 0.0})
 
 
+def append_potential(model):
+    model.potentials.append(-(model["mean_level"] ** 2))
+    return model
+
+
+def count_twice(model):
+    model.observed_RVs.append(model["sensitivity"])
+    return model
+
+
+def drop_readings(model):
+    model.observed_RVs.clear()
+    return model
+
+
+def bound_in_place(model):
+    model.rvs_to_transforms[model["noise_variance"]] = pm.distributions.transforms.Interval(1, 2)
+    return model
+
+
+def bound_a_copy(model):
+    return change_value_transforms(model, {"mean_trend": pm.distributions.transforms.log})
+
+
+def relabel(model):
+    model.set_dim("location", 6, coord_values=list("fedcba"))
+    return model
+
+
+def change_dims(model):
+    model.add_coord("point", list("uvwxyz"))
+    model.named_vars_to_dims["slope"] = ("point",)
+    return model
+
+
+def rewire(model):
+    model["level_offset"].owner.op.graph.edges[0] = 0, 5
+    return model
+
+
+def extend_a_copy(model):
+    return add_potential(model.copy())
+
+
 @pytest.mark.parametrize(
-    "change", [add_prior, add_potential, overwrite_readings, replace_readings, observe_anew, intervene]
+    "change",
+    [
+        *(add_prior, add_potential, overwrite_readings, replace_readings, observe_anew, intervene),
+        *(append_potential, count_twice, drop_readings, bound_in_place, bound_a_copy),
+        *(relabel, change_dims, rewire, extend_a_copy),
+    ],
 )
 @pytest.mark.filterwarnings("ignore::vfmodels.SamplerWarning")
 def test_a_changed_model_is_never_sampled_as_if_unchanged(model, change, monkeypatch):

@@ -19,7 +19,9 @@ from vfmodels.data.contract import list_some
 from vfmodels.data.files import atomic_write, expanded, retried, write_csv
 from vfmodels.errors import DataError, DataWarning
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+#: Rows of format 1 name no version. This is the only release that wrote them.
+_FORMAT_1_RELEASE = "0.1.0"
 MANIFEST, TABLE, ROWS, FITS, LOCK = "vfmodels-cohort.json", "results.csv", "rows", "fits", ".lock"
 _LONGEST_SLUG = 40
 
@@ -148,7 +150,11 @@ class Folder:
         return row
 
     def write_table(self, table: pd.DataFrame) -> None:
-        write_csv(table, self.path / TABLE)
+        """No run is lost to this file, which is only a view of the rows."""
+        try:
+            write_csv(table, self.path / TABLE)
+        except OSError as error:
+            warnings.warn(f"{TABLE} could not be written: {error}", DataWarning, stacklevel=3)
 
     def _check_and_tidy(self) -> None:
         if is_cohort_folder(self.path):
@@ -205,4 +211,6 @@ def _read(path: Path) -> dict[str, Any]:
         )
     if content.pop("sha256", None) != _sha256(json.dumps(content).encode()):
         raise DamagedError(path)
+    if version == 1 and "row" in content:
+        content["row"]["vfmodels_version"] = _FORMAT_1_RELEASE
     return content

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 
 from vfmodels.cohort.folder import Entry
@@ -14,7 +16,9 @@ from vfmodels.cohort.task import Task, recording_notices
 from vfmodels.cohort.variants import Variant
 from vfmodels.data.contract import kind_of, readings_of
 from vfmodels.errors import DataError
-from vfmodels.inference.declaration import fingerprint
+from vfmodels.inference.declaration import declaration_of
+from vfmodels.inference.fingerprint import fingerprint, model_fingerprint
+from vfmodels.inference.provenance import check_built_on
 
 # Six bytes stay within the 15 digits that a spreadsheet keeps.
 _SEED_BYTES = 6
@@ -59,7 +63,7 @@ class Plan:
             data, seed = self._eye(eye), eye_seed(self._random_seed, eye)
             readings = _readings_hash(data)
             for variant in self._variants.values():
-                model = _graph_hash(variant, data) if variant.is_custom else variant.description
+                model = _built_hash(variant, data) if variant.is_custom else variant.description
                 yield Entry(
                     eye, variant.label, _hash([readings, model, seed, self._settings]).hexdigest()[:32]
                 )
@@ -81,15 +85,27 @@ def _readings_hash(eye: xr.Dataset) -> str:
     return _hash([np.asarray(part).tolist() for part in parts]).hexdigest()
 
 
-def _graph_hash(variant: Variant, eye: xr.Dataset) -> str:
+def _built_hash(variant: Variant, eye: xr.Dataset) -> str:
     """Only the model that a user's function builds shows whether the function has changed."""
-    try:
-        with recording_notices():
-            model = variant.build(eye)
-            return fingerprint(model, model.named_vars)
-    except Exception as error:
-        # The worker meets the same error, and makes a row of it.
-        return repr(error)
+    with recording_notices():
+        try:
+            # A copy, so that a function which changes its argument changes neither the task nor the check.
+            model = variant.build(eye.copy(deep=True))
+        except Exception as error:
+            # The worker meets the same error, and makes a row of it.
+            return repr(error)
+        if not isinstance(model, pm.Model):
+            return type(model).__name__
+        check_built_on(eye, variant.label, variant.build, model)
+        declaration = declaration_of(model)
+        if declaration and declaration.is_all_of(model):
+            # Not by its graph, which a later release may arrange in another way.
+            problem, start = declaration.problem, declaration.users_initial_values(model)
+            return fingerprint(
+                [declaration.spec.name, problem.data, dict(problem.options), vars(problem.priors), start]
+            )
+        # What cannot be told from an earlier model is fitted again.
+        return model_fingerprint(model) or secrets.token_hex()
 
 
 def _hash(value: Any) -> Any:

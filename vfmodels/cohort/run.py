@@ -63,6 +63,9 @@ def fit_cohort(
         One row for each eye and model, in the order given: criteria, progression metrics, `converged`,
         `seconds`, and a `status` of `"ok"`, `"refused"` or `"failed"` with its `message`.
 
+    Raises:
+        DataError: If a function's model holds readings that the function was not given.
+
     Warns:
         ConvergenceWarning: Naming the fits that did not converge.
         DataWarning: Naming those that were refused or failed, and damaged files.
@@ -141,7 +144,7 @@ def _resume(
 
 
 def _kept(folder: Folder | None, entry: Entry, outcome: Outcome) -> Row:
-    row = entry.row(**outcome.row)
+    row = entry.row(**outcome.row, vfmodels_version=library_versions()["vfmodels"])
     try:
         return folder.store(entry, row, outcome.fit) if folder else row
     except OSError as error:

@@ -20,8 +20,9 @@ _LAST = {
     "status": str,
     "message": str,
     "fit": str,
+    "vfmodels_version": str,
 }
-_ABSENT = {"converged": False, "message": "", "fit": ""}
+_ABSENT = {"converged": False, "message": "", "fit": "", "vfmodels_version": ""}
 _REASONS_SHOWN = 3
 
 

@@ -1,5 +1,6 @@
 """One fit, as a worker does it. A task and its outcome travel whole, so a worker needs none of our files."""
 
+import math
 import tempfile
 import threading
 import time
@@ -16,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from vfmodels import errors
 from vfmodels.cohort.table import CRITERIA
 from vfmodels.evaluation.answers import progression
-from vfmodels.evaluation.criteria import dic, loo, waic
+from vfmodels.evaluation.criteria import NotPointwiseError, dic, loo, waic
 from vfmodels.inference.result import library_versions
 from vfmodels.inference.runner import fit
 from vfmodels.inference.storage import save
@@ -79,19 +80,30 @@ def _fitted(task: Task) -> Outcome:
     with recording_notices() as notices:
         result = fit(task.build(task.eye), cores=1, progressbar=False, **task.settings)
     with recording_notices():
-        row = _criteria(result) | progression(result).to_dict()
+        row, doubts = _criteria(result)
+        row |= progression(result).to_dict()
     row |= {name: float(result.attrs[name]) for name in ("max_r_hat", "min_ess_bulk")}
-    notes = [str(notice.message) for notice in notices]
-    if row["p_dic"] < 0:
-        notes.append("p_dic is negative, so the DIC cannot be trusted.")
+    notes = [str(notice.message) for notice in notices] + doubts
     message = " ".join(dict.fromkeys(notes))
     row |= {"converged": bool(result.attrs["converged"]), "status": "ok", "message": message}
     return Outcome(row, _as_bytes(result) if task.keeps_fit else None)
 
 
-def _criteria(result: xr.DataTree) -> dict[str, Any]:
-    found = {**dic(result), **waic(result), **loo(result)}
-    return {name: float(found[name]) for name in CRITERIA}
+def _criteria(result: xr.DataTree) -> tuple[dict[str, Any], list[str]]:
+    """Those that can be had, and what must be said of them."""
+    found, doubts = {}, []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", errors.ComparisonWarning)
+        for criterion in (dic, waic, loo):
+            try:
+                found.update(criterion(result))
+            except NotPointwiseError as error:
+                doubts.append(str(error))
+    doubts += [str(notice.message) for notice in caught if notice.category is errors.ComparisonWarning]
+    row = {name: float(found.get(name, math.nan)) for name in CRITERIA}
+    if row["p_dic"] < 0:
+        doubts.append("p_dic is negative, so the DIC cannot be trusted.")
+    return row, doubts
 
 
 def _as_bytes(result: xr.DataTree) -> bytes:

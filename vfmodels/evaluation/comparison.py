@@ -1,5 +1,6 @@
 """Several fits to the same readings, side by side."""
 
+import json
 import warnings
 from collections.abc import Mapping
 
@@ -8,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from vfmodels.data.contract import list_some
 from vfmodels.errors import ComparisonWarning, ConvergenceWarning, DataError
 from vfmodels.evaluation import loss
-from vfmodels.evaluation.criteria import dic, loo_row, pointwise, psis_loo, standard_error, waic
+from vfmodels.evaluation.criteria import dic, loo_row, observed_of, psis_loo, standard_error, terms_of, waic
 from vfmodels.evaluation.fitted import is_custom
 
 _COLUMNS = ["dic", "p_dic", "waic", "p_waic", "loo", "p_loo", "loo_se"]
@@ -51,28 +53,62 @@ def compare(results: Mapping[str, xr.DataTree], *, predictive_loss: bool = False
 
 
 def _check_comparable(results: Mapping[str, xr.DataTree]) -> None:
-    (first_name, first), *others = results.items()
-    readings = _readings(first_name, first)
-    for name, other in others:
-        same = np.array_equal(readings, _readings(name, other))
-        if same and not (is_custom(first) or is_custom(other)):
-            same = first["observed_data"].to_dataset().equals(other["observed_data"].to_dataset())
-        if not same:
+    (first, readings), *others = ((name, _readings(name, result)) for name, result in results.items())
+    # Only a factory's result says at which visit and location each reading lies.
+    placed = {name: fit["observed_data"].to_dataset() for name, fit in results.items() if not is_custom(fit)}
+    for name, theirs in others:
+        other = first if not np.array_equal(readings, theirs) else None
+        if other is None and name in placed:
+            other = next((each for each, data in placed.items() if not data.equals(placed[name])), None)
+        if other is not None:
             raise DataError(
-                f"{first_name} and {name} were fitted to different readings, so they cannot be compared: "
-                f"{len(readings)} with the options {first.attrs.get('options')}, and "
-                f"{pointwise(other).shape[2]} with {other.attrs.get('options')}."
+                f"{other} and {name} were fitted to different readings, so they cannot be compared: "
+                f"{len(readings)} with the options {results[other].attrs.get('options')}, and "
+                f"{len(theirs)} with {results[name].attrs.get('options')}."
             )
-    families = {fit.attrs["family"]: name for name, fit in results.items() if "family" in fit.attrs}
+    families = {results[name].attrs["family"]: name for name in placed}
     if len(families) > 1 and ("binary" in families or (readings <= 0).any()):
         described = " and ".join(f"{name} is {family}" for family, name in families.items())
         raise DataError(f"The likelihoods are not comparable on readings with zeros: {described}.")
+    _warn_of_families(results, readings)
+
+
+def _warn_of_families(results: Mapping[str, xr.DataTree], readings: NDArray) -> None:
+    """A user's family is inferred, and may be mistaken, so a mismatch is not refused."""
+    masks = {name: _scored_by_probability(result, readings) for name, result in results.items()}
+    known = {name: mask for name, mask in masks.items() if mask is not None}
+    unknown = [name for name in masks if name not in known]
+    if len({mask.tobytes() for mask in known.values()}) > 1:
+        described = ", ".join(
+            f"{name} ({results[name].attrs['family']}) at {mask.sum()}" for name, mask in known.items()
+        )
+        message = (
+            "The likelihoods are not comparable, so do not rely on the ranking. A censored or discrete "
+            f"reading is scored by a probability, and any other by a density. Of {len(readings)} readings, a "
+            f"probability is used by {described}."
+        )
+    elif unknown and len(masks) > 1 and ((readings == 0).any() or any(map(np.any, known.values()))):
+        message = (
+            f"It is not known which readings are censored in {list_some(unknown)}. The likelihoods are "
+            "comparable only if all the models censor the same ones."
+        )
+    else:
+        return
+    warnings.warn(message, ComparisonWarning, stacklevel=4)
+
+
+def _scored_by_probability(result: xr.DataTree, readings: NDArray) -> NDArray | None:
+    family = result.attrs.get("family")
+    if family == "censored":
+        limits = result.attrs.get("censored_at")
+        return readings <= 0 if limits is None else np.isin(readings, json.loads(limits))
+    return None if family is None else np.full(len(readings), family != "normal")
 
 
 def _readings(name: str, result: xr.DataTree) -> NDArray:
-    count = pointwise(result).shape[2]
-    observed = result["observed_data"].data_vars.values() if "observed_data" in result.children else ()
-    readings = np.concatenate([[], *(values.values.ravel() for values in observed)])
+    terms = terms_of(result)
+    count = sum(values.shape[2] for values in terms.values())
+    readings = np.concatenate([[], *(observed_of(result, variable) for variable in terms)])
     if readings.size != count:
         raise DataError(
             f"{name} has {count} log-likelihood values for {readings.size} readings, not one each."

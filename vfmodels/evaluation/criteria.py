@@ -1,6 +1,8 @@
 """DIC, WAIC and LOO of one fit, all on the deviance scale: lower is better."""
 
+import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,13 +10,18 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from vfmodels.errors import DataError
-from vfmodels.evaluation.fitted import is_custom, unpack
+from vfmodels.errors import ComparisonWarning, DataError
+from vfmodels.evaluation.fitted import check_result, is_custom, unpack
 from vfmodels.evaluation.psis import leave_one_out, reliable_k
 from vfmodels.inference.diagnostics import diagnose
+from vfmodels.inference.likelihood import declared_deviance
 
 _VALUES_AT_ONCE = 500_000
 _READINGS_FOR_EFFICIENCY = 50
+
+
+class NotPointwiseError(DataError):
+    """All of a variable's readings have one log-likelihood value."""
 
 
 def dic(result: xr.DataTree) -> pd.Series:
@@ -25,13 +32,12 @@ def dic(result: xr.DataTree) -> pd.Series:
         variance of the deviance, which cannot be negative; and `mean_deviance`. Each model's manual page
         names its plug-in.
     """
-    deviance, at_plug_in = _deviance(result)
-    mean = deviance.mean()
+    mean, variance, at_plug_in = _deviance(result)
     return pd.Series(
         {
             "dic": 2 * mean - at_plug_in,
             "p_dic": mean - at_plug_in,
-            "p_dic_variance": deviance.var(ddof=1) / 2,
+            "p_dic_variance": variance / 2,
             "mean_deviance": mean,
         }
     )
@@ -85,12 +91,42 @@ def loo_row(record: Any) -> pd.Series:
 
 def pointwise(result: xr.DataTree) -> NDArray:
     """The log-likelihood by (chain, draw, reading), over all observed variables."""
-    is_custom(result)
+    flat = []
+    for name, values in terms_of(result).items():
+        flat.append(values)
+        count, readings = values.shape[2], observed_of(result, name).size
+        if count == 1 < readings:
+            raise NotPointwiseError(
+                f"The {readings} readings of `{name}` have one log-likelihood value, not one each, so none "
+                "can be left out. Build a model of the zoo anew with its factory; give one of your own a "
+                "likelihood for each reading."
+            )
+        if count < readings:
+            message = (
+                f"The {readings} readings of `{name}` have {count} log-likelihood values, so LOO and WAIC "
+                "leave out groups of readings, and cannot be set against a model's that leave out one."
+            )
+            warnings.warn(message, ComparisonWarning, skip_file_prefixes=(str(Path(__file__).parent),))
+    return flat[0] if len(flat) == 1 else np.concatenate(flat, axis=2)
+
+
+def terms_of(result: xr.DataTree) -> dict[str, NDArray]:
+    """Each observed variable's log-likelihood by (chain, draw, term)."""
+    check_result(result)
     if "log_likelihood" not in result.children:
         raise DataError("The result has no `log_likelihood` group: fit the model with `vfmodels.fit`.")
-    arrays = [v.transpose("chain", "draw", ...).values for v in result["log_likelihood"].data_vars.values()]
-    flat = [values.reshape(*values.shape[:2], -1) for values in arrays]
-    return flat[0] if len(flat) == 1 else np.concatenate(flat, axis=2)
+    return {
+        str(name): values.transpose("chain", "draw", ...).values.reshape(
+            values.sizes["chain"], values.sizes["draw"], -1
+        )
+        for name, values in result["log_likelihood"].data_vars.items()
+    }
+
+
+def observed_of(result: xr.DataTree, name: str) -> NDArray:
+    """An observed variable's readings in a row; none if the result does not hold them."""
+    observed = result["observed_data"].data_vars if "observed_data" in result.children else {}
+    return observed[name].values.ravel() if name in observed else np.empty(0)
 
 
 def standard_error(terms: NDArray) -> float:
@@ -98,17 +134,17 @@ def standard_error(terms: NDArray) -> float:
     return float(np.sqrt(terms.size * terms.var()))
 
 
-def _deviance(result: xr.DataTree) -> tuple[NDArray, float]:
-    summed = -2 * pointwise(result).sum(axis=2, dtype=float)
-    if is_custom(result):
-        return summed, result.attrs.get("plug_in_deviance", np.nan)
-    spec, problem, posterior = unpack(result)
-    # A fixed seed, so that a fit always has the same DIC.
-    rng = np.random.default_rng(0)
-    if spec.deviance is not None:
-        return spec.deviance(problem, posterior, rng)
-    means = posterior.mean(("chain", "draw"), keepdims=True, skipna=False)
-    return summed, -2 * spec.log_likelihood(problem, means, rng).sum(dtype=float)
+def _deviance(result: xr.DataTree) -> tuple[float, float, float]:
+    """Its mean, its variance, and its value at the plug-in."""
+    if not is_custom(result):
+        deviance, at_plug_in = declared_deviance(*unpack(result), pointwise(result))
+        return deviance.mean(), deviance.var(ddof=1), at_plug_in
+    attrs = result.attrs
+    at_plug_in = attrs.get("plug_in_deviance", np.nan)
+    if "mean_deviance" in attrs:
+        return attrs["mean_deviance"], attrs["deviance_variance"], at_plug_in
+    deviance = -2 * pointwise(result).sum(axis=2, dtype=float)
+    return deviance.mean(), deviance.var(ddof=1), at_plug_in
 
 
 def _blocks(values: NDArray) -> Iterator[NDArray]:

@@ -10,10 +10,14 @@ from vfmodels.inference.spec import ModelSpec, Problem
 from vfmodels.models.registry import spec_named
 
 
-def is_custom(result: xr.DataTree) -> bool:
-    """Whether the result is of a model that no factory built."""
+def check_result(result: xr.DataTree) -> None:
     if not isinstance(result, xr.DataTree) or "posterior" not in result.children:
         raise DataError(f"Expected a result of `vfmodels.fit`, not a {type(result).__name__}.")
+
+
+def is_custom(result: xr.DataTree) -> bool:
+    """Whether the result is of a model that no factory built."""
+    check_result(result)
     return result.attrs.get("model", CUSTOM) == CUSTOM
 
 

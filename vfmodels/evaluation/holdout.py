@@ -16,7 +16,8 @@ from vfmodels.errors import DataError, DataWarning
 from vfmodels.evaluation import scores
 from vfmodels.evaluation.fitted import unpack
 from vfmodels.evaluation.predictive import forecaster, visit_draws, visits_of
-from vfmodels.inference.declaration import declaration_of
+from vfmodels.inference.declaration import Declaration, describing
+from vfmodels.inference.provenance import OtherDataError, check_built_on
 from vfmodels.inference.runner import fit
 from vfmodels.models.naming import Factory, Models, by_label, factory_named
 
@@ -55,6 +56,9 @@ def hold_out(
         `coverage` of the 95% interval are means over the held-out `readings`, the same for every model.
         `converged` says whether all of the model's fits did.
 
+    Raises:
+        DataError: If a function's model holds readings that the function was not given.
+
     Warns:
         DataWarning: Naming the eyes of a cohort that could not be scored.
     """
@@ -72,6 +76,8 @@ def hold_out(
     for eye, part in parts.items():
         try:
             built, later = _prepare(part, factories, visits)
+        except OtherDataError:
+            raise
         except DataError as error:
             refusals[eye] = str(error)
             continue
@@ -109,13 +115,7 @@ def _prepare(
     """Every model on the earlier visits, so that a mistake does not wait for sampling; and the later ones."""
     for label, factory in factories.items():
         # On all visits, since the factory checks the readings.
-        model = factory(data)
-        declaration = declaration_of(model) if isinstance(model, pm.Model) else None
-        if declaration is None or not declaration.is_part_of(model):
-            raise ValueError(
-                f"{label} is not a model as one of the factories built it, so it has no forecast."
-            )
-        forecaster(declaration.spec)
+        _check_forecasts(label, factory(data.copy(deep=True)))
     held, eye = last_visits(data, count), visits_of(data)["eye"]
     if len(short := eye[~eye.isin(eye[held])].unique()):
         problem = (
@@ -125,11 +125,27 @@ def _prepare(
         if not held.any():
             raise DataError(f"{problem}.")
         warnings.warn(f"{problem}: it is fitted whole, and not scored.", DataWarning, stacklevel=3)
+    earlier, later = data.isel(visit=~held), data.isel(visit=held)
     try:
-        built = {label: factory(data.isel(visit=~held)) for label, factory in factories.items()}
+        # A copy each, so that a function which changes its argument does not reach the next one's.
+        built = {label: factory(earlier.copy(deep=True)) for label, factory in factories.items()}
     except DataError as error:
         raise DataError(f"Without the visits held out: {error}") from error
-    return built, data.isel(visit=held)
+    for label, model in built.items():
+        times = _check_forecasts(label, model).problem.data["time"]
+        check_built_on(earlier, label, factories[label], model)
+        # Readings from elsewhere may have been mixed with the given ones, as by taking off their mean.
+        if len(times) > earlier.sizes["visit"] and later["time"].isin(times).any():
+            raise OtherDataError(label)
+    return built, later
+
+
+def _check_forecasts(label: str, model: Any) -> Declaration:
+    declaration = describing(model) if isinstance(model, pm.Model) else None
+    if declaration is None:
+        raise ValueError(f"{label} is not a model as one of the factories built it, so it has no forecast.")
+    forecaster(declaration.spec)
+    return declaration
 
 
 def _totals(result: xr.DataTree, later: xr.Dataset, rng: np.random.Generator) -> dict[str, Any]:

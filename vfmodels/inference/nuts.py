@@ -9,6 +9,7 @@ import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from vfmodels.inference.declaration import stand_in
 from vfmodels.inference.run import Run, Settings
 
 #: Draws, warm-up and target acceptance of each attempt. nutpie cannot resume, so each starts afresh.
@@ -22,6 +23,8 @@ type _Sampler = Callable[[int, int, float, int], xr.DataTree]
 def sample_nuts(model: pm.Model, stepwise: tuple[str, ...], settings: Settings) -> Run:
     """Sample, for longer and with smaller steps each time, until the verdict is good."""
     settings.progress.stage("compiling for NUTS")
+    model = _with_present_transforms(model)
+    stepwise = tuple(rv.name for rv in model.free_RVs if rv.name in stepwise)
     mixed = stepwise or model.discrete_value_vars
     sample = _with_other_steps(model, stepwise, settings) if mixed else _with_nutpie(model, settings)
     names = [variable.name for variable in model.free_RVs + model.deterministics]
@@ -42,6 +45,21 @@ def sample_nuts(model: pm.Model, stepwise: tuple[str, ...], settings: Settings) 
         if verdict.converged:
             break
     return Run(posterior, statistics, verdict)
+
+
+def _with_present_transforms(model: pm.Model) -> pm.Model:
+    """PyMC makes each value variable once, and fails if its transform is then changed in place."""
+    made_with = {rv: getattr(model.rvs_to_values[rv].tag, "transform", None) for rv in model.free_RVs}
+    if not (
+        changed := [rv for rv, transform in made_with.items() if transform is not model.rvs_to_transforms[rv]]
+    ):
+        return model
+    maps = ("rvs_to_values", "values_to_rvs", "rvs_to_transforms")
+    model = stand_in(model, **{name: dict(getattr(model, name)) for name in maps})
+    for rv in changed:
+        del model.values_to_rvs[model.rvs_to_values[rv]]
+        model.create_value_var(rv, transform=model.rvs_to_transforms[rv], default_transform=None)
+    return model
 
 
 def _with_nutpie(model: pm.Model, settings: Settings) -> _Sampler:

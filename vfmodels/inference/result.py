@@ -10,9 +10,12 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
+from pymc.backends.arviz import find_constants, find_observations
 
 from vfmodels.data.contract import readings_of
 from vfmodels.inference.declaration import Declaration
+from vfmodels.inference.labels import SAMPLE_DIMS, labelled
+from vfmodels.inference.likelihood import custom_likelihood
 from vfmodels.inference.priors import resolve_priors
 from vfmodels.inference.run import Run
 from vfmodels.inference.spec import Draws, ModelSpec, Problem
@@ -21,16 +24,17 @@ from vfmodels.inference.storage import FORMAT_VERSION
 #: The `model` attribute of a result whose model no factory built.
 CUSTOM = "custom"
 _LIBRARIES = ("vfmodels", "pymc", "pytensor", "arviz", "nutpie", "numba", "numpy")
-_SAMPLE_DIMS = ("chain", "draw")
 
 
 def build_result(
     model: pm.Model, declaration: Declaration | None, run: Run, method: str, rng: np.random.Generator
 ) -> xr.DataTree:
     """The groups and attributes of a result. `declaration` is given where its likelihood is the model's."""
-    posterior = _labelled(run.posterior, model)
+    posterior = _as_in(model, run.posterior)
     groups, attrs = (
-        _own_groups(model, declaration, posterior, rng) if declaration else _custom_groups(model, posterior)
+        _own_groups(model, declaration, posterior, rng)
+        if declaration
+        else _custom_groups(model, posterior, rng)
     )
     verdict = run.verdict
     attrs |= {
@@ -42,7 +46,7 @@ def build_result(
         "divergences": verdict.divergences,
         "format_version": FORMAT_VERSION,
     } | {f"{library}_version": number for library, number in library_versions().items()}
-    groups["sample_stats"] = _labelled(run.sample_stats)
+    groups["sample_stats"] = labelled(run.sample_stats, {}, {})
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs)} | groups)
 
 
@@ -65,7 +69,7 @@ def _own_groups(
     observed = _by_reading(problem, spec.scored(problem))
     pointwise = np.ascontiguousarray(spec.log_likelihood(problem, posterior, rng))
     log_likelihood = xr.Dataset(
-        {observed.name: ((*_SAMPLE_DIMS, "reading"), pointwise)},
+        {observed.name: ((*SAMPLE_DIMS, "reading"), pointwise)},
         coords={**observed.coords, "chain": posterior["chain"], "draw": posterior["draw"]},
     )
     posterior = posterior.drop_vars(spec.auxiliary, errors="ignore")
@@ -85,30 +89,19 @@ def _own_groups(
     }
 
 
-def _custom_groups(model: pm.Model, posterior: xr.Dataset) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
-    from pymc.backends.arviz import find_constants, find_observations
-
+def _custom_groups(
+    model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator
+) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:
     groups = {
         "posterior": posterior,
-        "observed_data": _labelled(find_observations(model), model, leading=()),
-        "constant_data": _labelled(find_constants(model), model, leading=()),
+        "observed_data": _as_in(model, find_observations(model), leading=()),
+        "constant_data": _as_in(model, find_constants(model), leading=()),
     }
     attrs: dict[str, Any] = {"model": CUSTOM, "options": "{}", "priors": "{}"}
     if model.observed_RVs:
-        free = posterior[[variable.name for variable in model.free_RVs]]
-        groups["log_likelihood"] = _pymc_log_likelihood(model, free)
-        # DIC needs the model itself, which a saved fit does not hold. Discrete variables have no mean.
-        if not model.discrete_value_vars:
-            means = free.mean(_SAMPLE_DIMS).expand_dims(chain=[0], draw=[0])
-            at_mean = _pymc_log_likelihood(model, means)
-            attrs["plug_in_deviance"] = -2 * sum(float(values.values.sum()) for values in at_mean.values())
+        groups["log_likelihood"], described = custom_likelihood(model, posterior, rng)
+        attrs |= described
     return groups, attrs
-
-
-def _pymc_log_likelihood(model: pm.Model, posterior: xr.Dataset) -> xr.Dataset:
-    tree = xr.DataTree.from_dict({"posterior": posterior})
-    values = pm.compute_log_likelihood(tree, model=model, extend_inferencedata=False, progressbar=False)
-    return xr.Dataset(values.data_vars)
 
 
 def _by_reading(problem: Problem, scored: NDArray) -> xr.DataArray:
@@ -122,22 +115,9 @@ def _by_reading(problem: Problem, scored: NDArray) -> xr.DataArray:
     return xr.DataArray(readings.values[scored], coords, "reading", readings.name, readings.attrs)
 
 
-def _labelled(
-    arrays: Draws, model: pm.Model | None = None, leading: tuple[str, ...] = _SAMPLE_DIMS
-) -> xr.Dataset:
-    named_dims, labels = (model.named_vars_to_dims, model.coords) if model else ({}, {})
-    variables = {}
-    for name in sorted(arrays, key=list(model.named_vars).index) if model else arrays:
-        given = named_dims.get(name) or [None] * (np.ndim(arrays[name]) - len(leading))
-        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
-        variables[name] = ((*leading, *dims), arrays[name])
-    data = xr.Dataset(variables)
-    return data.assign_coords(
-        {
-            dim: np.arange(size) if labels.get(dim) is None else np.array(labels[dim])
-            for dim, size in data.sizes.items()
-        }
-    )
+def _as_in(model: pm.Model, arrays: Draws, leading: tuple[str, ...] = SAMPLE_DIMS) -> xr.Dataset:
+    ordered = {name: arrays[name] for name in sorted(arrays, key=list(model.named_vars).index)}
+    return labelled(ordered, model.named_vars_to_dims, model.coords, leading)
 
 
 def _plain(value: np.ndarray | np.generic) -> Any:

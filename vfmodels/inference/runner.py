@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Literal
 
@@ -13,12 +14,13 @@ import xarray as xr
 from vfmodels.errors import ConvergenceWarning, SamplerWarning
 from vfmodels.inference.compound import sample_compound
 from vfmodels.inference.convergence import Verdict, judge
-from vfmodels.inference.declaration import Declaration, declaration_of
+from vfmodels.inference.declaration import Declaration, declaration_of, describing, origin_of
 from vfmodels.inference.nuts import sample_nuts
 from vfmodels.inference.progress import Progress
 from vfmodels.inference.result import build_result
 from vfmodels.inference.run import Settings
 from vfmodels.inference.spec import Draws
+from vfmodels.inference.start import start_function
 from vfmodels.inference.step import unchanged_declaration
 
 
@@ -56,12 +58,9 @@ def fit(
         raise TypeError(f"`fit` takes a model, such as `vf.sprog(eye)`, not a {type(model).__name__}.")
     check_method(method)
     check_counts(draws=(draws, 1), tune=(tune, 0), chains=(chains, 1), cores=(cores, 1))
-    declaration = declaration_of(model)
-    chosen = _choose(method, model, declaration)
-    stepwise = declaration.spec.stepwise(declaration.problem) if declaration else ()
-    if declaration and not (declaration.is_part_of(model) and len(model.observed_RVs) == 1):
-        # The folder's likelihood and predictions no longer describe this model.
-        declaration = None
+    chosen = _choose(method, model, declaration_of(model))
+    origin, declaration = origin_of(model), describing(model)
+    stepwise = origin.spec.stepwise(origin.problem) if origin else ()
     title = declaration.spec.name if declaration else "your model"
     clipped = declaration.spec.clipped if declaration else {}
     auxiliary = declaration.spec.auxiliary if declaration else ()
@@ -76,7 +75,8 @@ def fit(
     settings = Settings(draws, tune, chains, cores, sampling_seed, progress, verdict_on)
     with progress.showing():
         if declaration and chosen == "compound":
-            run = sample_compound(declaration.spec, declaration.problem, settings)
+            start = start_function(model, declaration.users_initial_values(model))
+            run = sample_compound(declaration.spec, declaration.problem, replace(settings, start=start))
         else:
             run = sample_nuts(model, stepwise, settings)
         result = build_result(model, declaration, run, chosen, np.random.default_rng(likelihood_seed))

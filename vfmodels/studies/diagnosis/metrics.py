@@ -86,7 +86,28 @@ def metrics_by_visit(
         # Plain booleans would become objects beside the first day's NaN.
         table = table.astype(dict.fromkeys(table.select_dtypes("bool"), "boolean"))
         tables.append(table.reindex(reached["eye"]).set_axis(pd.MultiIndex.from_frame(reached)))
+    if len(tables) > 1 and all(
+        table.droplevel("time").equals(tables[0].droplevel("time")) for table in tables
+    ):
+        _check_uses_argument(
+            metrics, cohort.isel(visit=np.flatnonzero(visits["eye"] == reached["eye"].iloc[0]))
+        )
     return pd.concat(tables).reindex(pd.MultiIndex.from_frame(visits.drop_duplicates()))
+
+
+def _check_uses_argument(metrics: Callable[[xr.Dataset], pd.DataFrame], eye: xr.Dataset) -> None:
+    """Metrics that follow-up never changes may be of the whole follow-up. A made-up id shows it."""
+    name = f"not {eye['eye'].values[0]}"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            table = by_eye(metrics(eye.assign_coords(eye=("visit", [name] * eye.sizes["visit"]))), "metrics")
+    except (LookupError, ValueError):
+        return
+    if (table.index != name).any():
+        raise DataError(
+            "`metrics` did not use the visits that it was given, so every cut would see the whole follow-up. "
+            "It must compute its table from its argument."
+        )
 
 
 def _field_models(names: Sequence[str]) -> list[str]:
