@@ -2,44 +2,68 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from typing import cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from vfmodels.inference.progress import announcing_compilation
 from vfmodels.inference.run import Run, Settings
-from vfmodels.inference.spec import Chain, Draws, ModelSpec, Problem
+from vfmodels.inference.spec import Chain, Draws, HamiltonianChain, ModelSpec, Problem, Schedule
+
+#: After a divergence, chains warm up again towards each of these rates of acceptance in turn.
+_CAUTIOUS_ACCEPTANCE = (0.9, 0.95, 0.99)
 
 
 def sample_compound(spec: ModelSpec, problem: Problem, settings: Settings) -> Run:
-    """Sample until the verdict is good or the budget is spent, thinning so that memory stays bounded."""
+    """Sample until the verdict is good or the budget is spent; after a divergence, with shorter steps."""
     schedule = spec.schedule(problem)
-    first = settings.draws or schedule.draws
-    budget = settings.draws or schedule.budget
+    tune = schedule.tune if settings.tune is None else settings.tune
     with threadpool_limits(1), announcing_compilation(), ThreadPoolExecutor(settings.cores) as pool:
         generators = map(np.random.default_rng, settings.seed.spawn(settings.chains))
-        team = _Team(
-            [_started(spec, problem, settings, rng) for rng in generators], pool, schedule.block, settings
-        )
+        chains = [_started(spec, problem, settings, rng) for rng in generators]
+        team = _Team(chains, pool, schedule.block, settings)
         try:
-            team.run("warming up", schedule.tune if settings.tune is None else settings.tune, tuning=True)
-            posterior, stored, thin = team.run("sampling", first), first, 1
-            while True:
-                verdict = settings.judge(posterior, 0)
-                broken = not all(np.isfinite(values[:, -1]).all() for values in posterior.values())
-                if verdict.converged or broken or stored * thin >= budget:
+            team.run("warming up", tune, tuning=True)
+            run = _sample(team, schedule, settings)
+            for acceptance in _CAUTIOUS_ACCEPTANCE:
+                if settings.draws or not tune or not run.verdict.divergences:
                     break
-                if stored >= 2 * first:
-                    posterior = {name: values[:, 1::2] for name, values in posterior.items()}
-                    stored, thin = stored // 2, thin * 2
-                count = -(-first // 2)
-                more = team.run("not converged yet, sampling on", count, thin=thin)
-                posterior = {name: np.concatenate([posterior[name], more.pop(name)], 1) for name in posterior}
-                stored += count
+                for chain in cast(list[HamiltonianChain], chains):
+                    chain.aim_at(acceptance)
+                team.run(f"{run.verdict.divergences} diverged, warming up again", tune, tuning=True)
+                run = _sample(team, schedule, settings)
         finally:
             team.stop.set()
-    steps = np.tile(thin * np.arange(1, stored + 1), (settings.chains, 1))
-    return Run(posterior, {"diverging": np.zeros(steps.shape, dtype=bool), "iteration": steps}, verdict)
+    return run
+
+
+def _sample(team: "_Team", schedule: Schedule, settings: Settings) -> Run:
+    """Draw until there is a verdict that more draws cannot mend, thinning so that memory stays bounded."""
+    first, budget = settings.draws or schedule.draws, settings.draws or schedule.budget
+    posterior, stored, thin = team.run("sampling", first), first, 1
+    while True:
+        statistics = team.statistics()
+        verdict = settings.judge(posterior, int(np.sum(statistics.get("diverging", 0))))
+        broken = not all(np.isfinite(values[:, -1]).all() for values in posterior.values())
+        if verdict.converged or verdict.divergences or broken or stored * thin >= budget:
+            break
+        if stored >= 2 * first:
+            posterior = {name: values[:, 1::2] for name, values in posterior.items()}
+            stored, thin = stored // 2, thin * 2
+        count = -(-first // 2)
+        more = team.run("not converged yet, sampling on", count, thin=thin)
+        posterior = {name: np.concatenate([posterior[name], more.pop(name)], 1) for name in posterior}
+        stored += count
+    return Run(posterior, _thinned(statistics, (settings.chains, stored), thin), verdict)
+
+
+def _thinned(statistics: Draws, shape: tuple[int, int], thin: int) -> Draws:
+    """A kept draw answers for the divergences of those that were thinned out before it."""
+    diverging = statistics.get("diverging", np.zeros((*shape, thin), dtype=bool)).reshape(*shape, thin)
+    kept = {name: values[:, thin - 1 :: thin] for name, values in statistics.items()}
+    iteration = np.tile(thin * np.arange(1, shape[1] + 1), (shape[0], 1))
+    return kept | {"diverging": diverging.any(axis=2), "iteration": iteration}
 
 
 def _started(spec: ModelSpec, problem: Problem, settings: Settings, rng: np.random.Generator) -> Chain:
@@ -56,7 +80,15 @@ class _Team:
     def __init__(self, chains: list[Chain], pool: ThreadPoolExecutor, block: int, settings: Settings) -> None:
         self._chains, self._pool, self._block, self._progress = chains, pool, block, settings.progress
         self._allocating = threading.Lock()
+        self._reports: list[list[Draws]] = [[] for _ in chains]
         self.stop = threading.Event()
+
+    def statistics(self) -> Draws:
+        """What the chains have reported of every draw since warm-up, by (chain, draw)."""
+        return {
+            name: np.array([np.concatenate([block[name] for block in blocks]) for blocks in self._reports])
+            for name in (self._reports[0][0] if self._reports[0] else ())
+        }
 
     def run(self, stage: str, count: int, *, thin: int = 1, tuning: bool = False) -> Draws:
         """Advance each chain by `count * thin` draws, and keep every `thin`-th unless tuning."""
@@ -65,11 +97,16 @@ class _Team:
         kept: Draws = {}
 
         def follow(index: int) -> None:
+            chain, reports = self._chains[index], self._reports[index]
+            if tuning:
+                reports.clear()
             for done in range(0, total, self._block):
                 if self.stop.is_set():
                     return
                 size = min(self._block, total - done)
-                block = self._chains[index].advance(size, tuning)
+                block = chain.advance(size, tuning)
+                if isinstance(chain, HamiltonianChain) and not tuning:
+                    reports.append(chain.sample_stats)
                 self._progress.advance(size)
                 for name, values in ({} if tuning else block).items():
                     with self._allocating:

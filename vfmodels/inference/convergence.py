@@ -45,7 +45,7 @@ class Verdict:
             mends.append("more `draws` and `tune`")
         if self.divergences:
             faults.append(f"{self.divergences} transitions diverged")
-            mends.append('`method="compound"` if the model is unchanged')
+            mends.append("the other `method` if the model is unchanged")
         return f"{' and '.join(faults)}. Do not rely on it: try {', '.join(mends)}, or narrower priors."
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,17 @@ class Chain(Protocol):
 
     def move_to(self, values: Mapping[str, NDArray]) -> None:
         """Continue from these untransformed values of the model's free variables."""
+
+
+@runtime_checkable
+class HamiltonianChain(Chain, Protocol):
+    """A chain that uses Hamiltonian Monte Carlo, and so can diverge."""
+
+    #: `diverging` and `energy`, for each draw of the last `advance`.
+    sample_stats: Draws
+
+    def aim_at(self, acceptance: float) -> None:
+        """Set the rate of acceptance that further warm-up tunes the steps for."""
 
 
 @dataclass(frozen=True)

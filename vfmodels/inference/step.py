@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pymc.step_methods.compound import BlockedStep
 
 from vfmodels.inference.declaration import Declaration, declaration_of
-from vfmodels.inference.spec import Chain
+from vfmodels.inference.spec import Chain, HamiltonianChain
 
 type _Point = dict[str, NDArray]
 
@@ -45,6 +45,13 @@ class CompoundStep(BlockedStep):
         self._to_point = _light_function(free, forward)
         self._from_point = _light_function(self.vars, model.replace_rvs_by_values(free))
         self.setup_chain(np.random.default_rng(), 0, 0)
+        if isinstance(self._new_chain(), HamiltonianChain):
+            # PyMC keeps both forms on each instance.
+            vars(self)["stats_dtypes_shapes"] = self.stats_dtypes_shapes | {"energy": (float, [])}
+            self.stats_dtypes = [{"diverging": bool, "energy": float}]
+
+    def _new_chain(self) -> Chain:
+        return self._declaration.spec.start_chain(self._declaration.problem, self.rng)
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
@@ -56,7 +63,7 @@ class CompoundStep(BlockedStep):
 
     def step(self, point: _Point) -> tuple[_Point, list[dict[str, Any]]]:
         if self._chain is None:
-            self._chain = self._declaration.spec.start_chain(self._declaration.problem, self.rng)
+            self._chain = self._new_chain()
         names = [variable.name for variable in self._model.free_RVs]
         keys = [variable.name for variable in self.vars]
         if not all(key in self._last and np.array_equal(point[key], self._last[key]) for key in keys):
@@ -64,7 +71,9 @@ class CompoundStep(BlockedStep):
             self._chain.move_to(dict(zip(names, values, strict=True)))
         drawn = self._chain.advance(1, self.tune)
         self._last = dict(zip(keys, self._to_point(*(drawn[name][0] for name in names)), strict=True))
-        return point | {key: value.copy() for key, value in self._last.items()}, [{"diverging": False}]
+        reported = self._chain.sample_stats if isinstance(self._chain, HamiltonianChain) else {}
+        statistics = {"diverging": False} | {name: values[0] for name, values in reported.items()}
+        return point | {key: value.copy() for key, value in self._last.items()}, [statistics]
 
 
 def _light_function(inputs: list[Any], outputs: list[Any]) -> Any:
