@@ -119,3 +119,38 @@ def test_a_file_whose_names_show_no_kind_points_to_the_option(check, tmp_path):
 def test_the_reader_options_load_no_library():
     code = "import sys, vfmodels.cli.commands.check; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("case", "reason"),
+    [("size-v-xml", "has size V, while"), ("blue-on-yellow-dicom", "a blue stimulus (SWAP)")],
+)
+def test_a_test_of_another_kind_is_left_out(check, shared, case, reason):
+    code, lines, err = check(shared / "cases" / case)
+    assert (code, lines[1][:15]) == (0, "1 eye, 2 visits")
+    assert [line.split()[2] for line in lines[6:8]] == ["27.31", "27.31"]
+    assert all("2020-05-21" in text and reason in text for text in (lines[-1], err))
+
+
+def test_ids_that_failed_or_show_a_birth_date(check, shared):
+    code, lines, err = check(shared / "cases/hvf-failed-id.tsv")
+    assert (code, lines, err.count("'Extraction Failure' is no id")) == (1, [], 2)
+    code, lines, err = check(shared / "cases/hvf-id-from-birth-date.tsv")
+    assert (code, lines[4]) == (0, "Eye: unnamed-1_OD")
+    assert "1940" not in "".join(lines) + err
+
+
+@pytest.mark.parametrize(
+    ("case", "right", "said"),
+    [
+        ("left-eye-as-printed.csv", {"19": 20, "27": 29, "29": 29}, "as their blind spots show"),
+        ("spectralis-labels.csv", {"2.2": 222, "2.7": 272}, "left eyes were not mirrored"),
+    ],
+)
+def test_left_eyes_come_out_the_right_way_round(check, shared, tmp_path, case, right, said):
+    code, _, err = check(shared / "cases" / case, "--out", tmp_path / "tidy.csv")
+    assert code == 0
+    assert said in err
+    tidy = pd.read_csv(tmp_path / "tidy.csv", dtype=str)
+    for location, value in right.items():
+        assert tidy[tidy.iloc[:, 3] == location].iloc[:, 4].astype(float).tolist() == [value] * 2

@@ -28,14 +28,14 @@ _OWN_LATTICE = "Another grid needs its own `lattice=`."
 _EXTRA_POINTS, _CENTRAL = 11, 10
 
 
-def read_table(table: Table, *, labels: NDArray | None, alone: bool) -> Tests:
-    """The tests of a table, on the 24-2 or else on `labels`."""
+def read_table(table: Table, *, labels: NDArray | None, custom: str | None, alone: bool) -> Tests:
+    """The tests of a table, on the 24-2 or else on `labels`. `custom` is how it stores left eyes."""
     header = table.header
     is_long = header.has("sensitivity") and (header.has("location") or (header.has("x") and header.has("y")))
     if is_long and "points" not in header.given:
         visits, test, firsts = gather(table, stimulus.kinds_of(table))
         _describe(visits, firsts)
-        values = _long(table, visits, test, labels)
+        values = _long(table, visits, test, labels, custom)
         name_unnamed(table, visits, [], alone=alone)
     else:
         columns, pattern, numbered = _point_columns(table, labels)
@@ -43,10 +43,16 @@ def read_table(table: Table, *, labels: NDArray | None, alone: bool) -> Tests:
         _describe(visits, table)
         values = _sensitivities(table, columns)
         if labels is None:
-            values = points.place(Stored(values, pattern, numbered), visits, table)
+            values = points.place(Stored(values, pattern, numbered), visits, table, custom)
         name_unnamed(table, visits, columns, alone=alone)
     if labels is not None:
-        visits["other_grid"] = False
+        visits["other_grid"], visits["doubt"] = False, ""
+        by_name = not is_long or "points" in header.given or header.has("location")
+        if by_name and (visits["side"] == "OS").any() and table.options.left_eyes != "mirrored":
+            table.notice(
+                "the points of a lattice are matched by name, so left eyes were taken as mirrored already. "
+                f"Confirm with {option('left_eyes', 'mirrored')}, or give x and y."
+            )
     return Tests(visits, values)
 
 
@@ -85,12 +91,14 @@ def _sensitivities(table: Table, columns: Positions) -> NDArray:
     return np.maximum(values, 0, out=values)
 
 
-def _long(table: Table, visits: pd.DataFrame, test: NDArray, labels: NDArray | None) -> NDArray:
+def _long(
+    table: Table, visits: pd.DataFrame, test: NDArray, labels: NDArray | None, custom: str | None
+) -> NDArray:
     column = table.require("sensitivity")
     by_coordinates = table.header.has("x") and table.header.has("y")
     pattern = CHART
     if labels is not None:
-        position = _by_label(table, labels, visits["side"].to_numpy()[test] == "OS")
+        position = _by_label(table, labels, visits["side"].to_numpy()[test] == "OS", custom)
     elif by_coordinates:
         position = _by_coordinates(table, visits, test)
     else:
@@ -100,7 +108,7 @@ def _long(table: Table, visits: pd.DataFrame, test: NDArray, labels: NDArray | N
     notice_incomplete(table, test, len(field.LOCATIONS if labels is None else labels))
     if labels is not None:
         return values
-    return points.place(Stored(values, pattern, numbered=not by_coordinates), visits, table)
+    return points.place(Stored(values, pattern, numbered=not by_coordinates), visits, table, custom)
 
 
 def _coordinates(table: Table) -> tuple[NDArray, NDArray]:
@@ -149,16 +157,21 @@ def _point_number(text: str) -> float:
     return cells.number(re.sub(r"^[a-z]+[ ._]?(?=\d)", "", text))
 
 
-def _by_label(table: Table, labels: NDArray, left: NDArray) -> NDArray:
+def _by_label(table: Table, labels: NDArray, left: NDArray, custom: str | None) -> NDArray:
     """Points of the user's lattice: by their label or, if the table has none, as "x,y" in a right eye."""
     known = pd.Index([str(label).casefold() for label in labels])
     if (column := table.column("location")) is not None:
         position = known.get_indexer(table.parse(column, str, object))
     else:
         column, (x, y) = table.require("x"), _coordinates(table)
-        if left.any() and table.options.left_eyes is None:
+        way = table.options.left_eyes or custom
+        if left.any() and way is None:
             table.problem(f"say how left eyes are stored: {option('left_eyes', 'as_tested')} or 'mirrored'.")
-        x = np.where(left & (table.options.left_eyes == "as_tested"), -x, x) + 0.0
+        elif left.any() and way and not table.options.left_eyes:
+            table.notice(
+                f"on a lattice, {option('left_eyes', way)} was assumed, as is the custom of this layout."
+            )
+        x = np.where(left & (way == "as_tested"), -x, x) + 0.0
         position = known.get_indexer([f"{across:g},{up:g}" for across, up in zip(x, y, strict=True)])
     table.flag(position < 0, column, f"is not at a location of the lattice ({list_some(labels, 3)}).")
     return position

@@ -1,13 +1,12 @@
 """`read_fields`: any layout of visual fields to one Dataset."""
 
-from dataclasses import replace
-
 import xarray as xr
 
 from vfmodels.data.contract import make_fields
 from vfmodels.data.formats.recognise import tables_of
 from vfmodels.data.readers import stimulus
 from vfmodels.data.readers.field_tables import read_table
+from vfmodels.data.readers.left_eyes import notice_doubts
 from vfmodels.data.readers.series import Tests, join
 from vfmodels.data.report import counted
 from vfmodels.data.tables.inputs import Inputs, Source, load
@@ -41,7 +40,8 @@ def read_fields(
         time_unit: `"days"`, `"weeks"`, `"months"` or `"years"`, where the column's name does not say.
         visit_interval: Years between visits, for a file that only numbers them.
         right_eye_code: The number that stands for a right eye, where eyes are coded as numbers.
-        left_eyes: `"as_tested"`, or `"mirrored"` if they are stored as right eyes already.
+        left_eyes: `"as_tested"`, or `"mirrored"` if they are stored as right eyes already. By default the
+            readings decide, or else the custom of the layout.
         max_false_positives: Leave out tests with a higher rate, such as 0.15. `left_out` lists them.
         sita_correction: Take 1 dB off the SITA tests of eyes that also have full-threshold tests.
         lattice: For a grid other than the 24-2, whose locations name the table's points.
@@ -68,14 +68,15 @@ def read_fields(
     inputs = load(source, options)
     parts = []
     for table, layout in tables_of(inputs, "fields"):
-        table.options = replace(table.options, left_eyes=left_eyes or (layout.left_eyes if layout else None))
+        custom = layout.left_eyes if layout else None
         with inputs.report.each_file(table.sheet.name):
-            parts.append(read_table(table, labels=labels, alone=inputs.alone))
+            parts.append(read_table(table, labels=labels, custom=custom, alone=inputs.alone))
     tests = join(parts, inputs.name, inputs.report)
     if max_false_positives is not None:
         tests = _reliable(tests, max_false_positives, inputs)
     tests = stimulus.keep_usual_kind(tests, inputs.name, inputs.report)
     stimulus.match_strategies(tests, inputs.name, inputs.report, correct=sita_correction)
+    notice_doubts(tests.visits, inputs.name, inputs.report)
     data = make_fields(tests.values, tests.years(), eye=tests.visits["eye"].to_numpy(), locations=labels)
     return inputs.report.deliver(data)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from vfmodels.data.contract import list_some
+from vfmodels.data.readers import left_eyes
 from vfmodels.data.readers.visits import eye_ids
 from vfmodels.data.report import counted
 from vfmodels.data.tables.options import option
@@ -28,10 +28,6 @@ PATTERNS = {
     76: CHART[np.hypot(*CHART.T) < 29],
     100: CHART,
 }
-#: Below the horizontal, from the nasal edge to the temporal. The eighth is the blind spot.
-_BLIND_ROW = slice(27, 36)
-#: How much lower than both its neighbours a point must read, in dB, to be taken for the blind spot.
-_DIP = 10
 
 
 def chart_cells(x: ArrayLike, y: ArrayLike) -> NDArray:
@@ -53,7 +49,7 @@ class Stored:
     points: NDArray
     numbered: bool
 
-    def at(self, points: NDArray, rows: NDArray | slice = slice(None), *, mirrored: bool = False) -> NDArray:
+    def at(self, points: NDArray, *, mirrored: bool = False) -> NDArray:
         """The readings at some points of a right eye, NaN where the file has none."""
         x, y = self.points.T
         if mirrored and self.numbered:
@@ -61,15 +57,18 @@ class Stored:
         elif mirrored:
             x = -x
         columns = pd.Index(chart_cells(x, y)).get_indexer(chart_cells(*points.T))
-        return np.where(columns >= 0, self.values[rows][:, columns], np.nan)
+        return np.where(columns >= 0, self.values[:, columns], np.nan)
 
     def count(self, points: ArrayLike) -> NDArray:
         """How many of some points each test has a reading at."""
         return np.isfinite(self.at(np.array(points))).sum(axis=1)
 
 
-def place(stored: Stored, visits: pd.DataFrame, table: Table) -> NDArray:
-    """The 52 readings of each test, seen as a right eye. A test of another grid is marked in `visits`."""
+def place(stored: Stored, visits: pd.DataFrame, table: Table, custom: str | None) -> NDArray:
+    """The 52 readings of each test, seen as a right eye. `custom` is how the format stores left eyes.
+
+    A test of another grid is marked in `visits`, and so is a `doubt` about the way round.
+    """
     outside = CHART[
         (np.abs(CHART[:, 1]) == _EDGE) | ((np.abs(CHART[:, 0]) == _EDGE) & (np.abs(CHART[:, 1]) > 3))
     ]
@@ -80,69 +79,55 @@ def place(stored: Stored, visits: pd.DataFrame, table: Table) -> NDArray:
         visits["other_grid"] |= (stored.count(outside) >= 3) & (stored.count(corners) == 0)
     if (reduced := wider & ~visits["other_grid"].to_numpy()).any():
         table.notice(f"{counted(reduced.sum(), 'test')} of the 30-2 kept only the points of the 24-2.")
-    values = stored.at(field.POINTS)
-    flipped = _flipped(stored, visits, table, wider)
-    values[flipped] = stored.at(field.POINTS, flipped, mirrored=True)
-    if len(stored.points) > len(field.LOCATIONS):
-        _notice_blind_spots(values, visits, table)
+    flipped, unsettled = _shown_by_coordinates(stored, visits, table, wider, custom)
+    kept, side = ~visits["other_grid"].to_numpy(), visits["side"].to_numpy()
+    # The tests of an eye are weighed together, but apart from those that need no weighing.
+    eye = pd.DataFrame(
+        {
+            "eye": eye_ids(visits),
+            "who": visits["identity"],
+            "kept": kept,
+            "open": unsettled,
+            "flipped": flipped,
+        }
+    )
+    eye = eye.groupby(list(eye), sort=False).ngroup().to_numpy()
+    left = np.bincount(eye, unsettled & (side == "OS")) > 0
+    unsided = np.bincount(eye, unsettled & (side == "") & (not table.header.is_tidy("fields"))) > 0
+    values, other = stored.at(field.POINTS), stored.at(field.POINTS, mirrored=True)
+
+    def evidence() -> left_eyes.Evidence:
+        is_reversed = stored.numbered and len(stored.points) <= len(field.POINTS)
+        has_blind_spot = len(stored.points) > len(field.LOCATIONS)
+        return left_eyes.Evidence(values, other if is_reversed else None, eye, has_blind_spot=has_blind_spot)
+
+    if left.any() and left_eyes.settle_fields(evidence(), left, table, custom) == "as_tested":
+        flipped |= left[eye]
+    elif unsettled.any():
+        left_eyes.notice_unused_option(visits, table)
+    values[flipped], other[flipped] = other[flipped], values[flipped]
+    visits["doubt"] = left_eyes.doubts(evidence(), left, unsided, table)[eye]
     return values[:, field.LOCATIONS - 1]
 
 
-def _flipped(stored: Stored, visits: pd.DataFrame, table: Table, wider: NDArray) -> NDArray:
-    """Which tests are left eyes as tested. The 24-2 is lopsided, so its coordinates show that."""
-    side, told = visits["side"].to_numpy(), table.options.left_eyes
-    open_question = (side == "OS") & ~visits["other_grid"].to_numpy()
-    left_shaped = np.zeros(len(visits), bool)
-    if not stored.numbered:
-        on_left, on_right = (stored.count([(x, 3), (x, -3)]) > 0 for x in (-_EDGE, _EDGE))
-        shows = (on_left != on_right) & ~wider & ~visits["other_grid"].to_numpy()
-        left_shaped = shows & on_right
-        wrong = (left_shaped & (side == "OD")) | (shows & on_left & open_question & (told == "as_tested"))
-        for test in visits[wrong].itertuples():
-            mend = f" If left eyes are mirrored already, give {option('left_eyes', 'mirrored')}."
-            message = f"the test is marked {test.side}, but its points are those of the other eye."
-            table.report.problem(message + mend * (test.side == "OS"), test.file, test.row)
-        if (unmarked := left_shaped & (side == "")).any():
-            table.notice(f"{counted(unmarked.sum(), 'test')} with the points of a left eye: mirrored.")
-        open_question &= ~shows
-    if open_question.any() and told is None:
-        told = _told_by_blind_spot(stored, open_question, table)
-    return left_shaped | (open_question & (told == "as_tested"))
-
-
-def _told_by_blind_spot(stored: Stored, left: NDArray, table: Table) -> str | None:
-    dips = {
-        way: _dips(np.nan_to_num(stored.at(field.POINTS[_BLIND_ROW], left, mirrored=flip)).mean(axis=0))[-1]
-        for way, flip in (("mirrored", False), ("as_tested", True))
-    }
-    found = [way for way, dip in dips.items() if dip >= _DIP]
-    if len(found) == 1 and len(stored.points) > len(field.LOCATIONS):
-        table.notice(f"left eyes were read with {option('left_eyes', found[0])}, as their blind spots show.")
-        return found[0]
-    table.problem(
-        "nothing shows whether left eyes are stored as tested, or mirrored to look like right eyes. "
-        f"Give {option('left_eyes', 'as_tested')} or {option('left_eyes', 'mirrored')}."
+def _shown_by_coordinates(
+    stored: Stored, visits: pd.DataFrame, table: Table, wider: NDArray, custom: str | None
+) -> tuple[NDArray, NDArray]:
+    """Which tests have the points of a left eye, and which could be either's. The 24-2 is lopsided."""
+    side, told, kept = visits["side"].to_numpy(), table.options.left_eyes, ~visits["other_grid"].to_numpy()
+    if stored.numbered:
+        return np.zeros(len(visits), bool), kept
+    on_left, on_right = (stored.count([(x, 3), (x, -3)]) > 0 for x in (-_EDGE, _EDGE))
+    shows = (on_left != on_right) & ~wider & kept
+    left_shaped = shows & on_right
+    wrong = (left_shaped & (side == "OD")) | (
+        shows & on_left & (side == "OS") & ((told or custom) == "as_tested")
     )
-    return None
-
-
-def _dips(row: NDArray) -> NDArray:
-    """How far each inner point of a row lies below the lower of its two neighbours."""
-    return np.minimum(row[..., :-2], row[..., 2:]) - row[..., 1:-1]
-
-
-def _notice_blind_spots(values: NDArray, visits: pd.DataFrame, table: Table) -> None:
-    """Point 35 changes places with 29 when rows are reversed, and with 30 when x is negated."""
-    kept = ~visits["other_grid"].to_numpy()
-    means = (
-        pd.DataFrame(np.nan_to_num(values[kept, _BLIND_ROW]))
-        .groupby(eye_ids(visits[kept]), sort=False)
-        .mean()
-    )
-    dips = _dips(means.to_numpy())
-    wrong = (dips[:, :2].max(axis=1) >= 1.5 * _DIP) & (dips[:, -1] < _DIP / 2) & (means[7] > _DIP)
-    if wrong.any():
-        table.notice(
-            f"the blind spot of {list_some(means.index[wrong])} seems to be on the wrong side. Check "
-            f"the eye's side, and whether left eyes need {option('left_eyes', 'as_tested')} or 'mirrored'."
-        )
+    for test in visits[wrong].itertuples():
+        mend = f" If left eyes are mirrored already, give {option('left_eyes', 'mirrored')}."
+        message = f"the test is marked {test.side}, but its points are those of the other eye."
+        table.report.problem(message + mend * (test.side == "OS"), test.file, test.row)
+    if (unexpected := left_shaped & ((side == "") | (told == "mirrored"))).any():
+        despite = f", despite {option('left_eyes', 'mirrored')}" * (told == "mirrored")
+        table.notice(f"{counted(unexpected.sum(), 'test')} with the points of a left eye: mirrored{despite}.")
+    return left_shaped, kept & ~shows

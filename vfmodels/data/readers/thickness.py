@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from vfmodels.data.cleaning import find_errors
 from vfmodels.data.contract import list_some, make_thickness
 from vfmodels.data.formats.recognise import tables_of
+from vfmodels.data.readers.left_eyes import notice_unused_option, settle_thickness
 from vfmodels.data.readers.patients import name_unnamed
 from vfmodels.data.readers.series import Tests, join
 from vfmodels.data.readers.visits import gather, notice_incomplete, read_visits, spread
@@ -45,7 +46,8 @@ def read_thickness(
 
     Args:
         source: A file, a folder, a list of them, or a DataFrame.
-        left_eyes: `"as_tested"`, the default, mirrors them. `"mirrored"` says that they are already.
+        left_eyes: `"as_tested"` mirrors them, and `"mirrored"` says that their columns run from temporal to
+            nasal already. By default the thicker, nasal side decides.
         clean: Remove zeros and outliers by the rule of the SHREVE paper. `left_out` lists them.
         outer_ring: Keep the noisy outer ring of an 8 × 8 grid, which the paper leaves out.
 
@@ -66,9 +68,9 @@ def read_thickness(
     )
     inputs = load(source, options)
     parts = []
-    for table, _ in tables_of(inputs, "thickness"):
+    for table, layout in tables_of(inputs, "thickness"):
         with inputs.report.each_file(table.sheet.name):
-            parts.append(_read_table(table, inputs.alone))
+            parts.append(_read_table(table, layout.left_eyes if layout else None, alone=inputs.alone))
     inputs.report.stop_on_problems()
     places = np.unique(np.concatenate([own for _, own in parts]))
     on_grid = _is_on_grid(places)
@@ -112,7 +114,7 @@ def _moved(values: NDArray, own: NDArray, places: NDArray) -> NDArray:
     return np.where(columns >= 0, values[:, columns], np.nan)
 
 
-def _read_table(table: Table, alone: bool) -> tuple[Tests, NDArray]:
+def _read_table(table: Table, custom: str | None, *, alone: bool) -> tuple[Tests, NDArray]:
     """A table's scans, and the place of each column of their readings."""
     header = table.header
     used: list[int] = []
@@ -131,16 +133,21 @@ def _read_table(table: Table, alone: bool) -> tuple[Tests, NDArray]:
         places = places + 1 + 1j
         table.notice("rows and columns 1 to 6 were taken as the central 6 × 6, which are 2 to 7.")
     left = (visits["side"] == "OS").to_numpy()
-    if not left.any() or table.options.left_eyes == "mirrored":
-        return Tests(visits, values), places
-    already = option("left_eyes", "mirrored")
+    notice_unused_option(visits, table)
     if not _is_on_grid(places):
-        table.refuse(
-            f"left eyes cannot be mirrored on coordinates of your own. Mirror them and give {already}."
-        )
-    if table.options.left_eyes is None:
-        table.notice(f"left eyes were mirrored. If they were stored as right eyes already, give {already}.")
+        if left.any() and table.options.left_eyes != "mirrored":
+            already = option("left_eyes", "mirrored")
+            table.refuse(
+                f"left eyes cannot be mirrored on coordinates of your own. Mirror them and give {already}."
+            )
+        return Tests(visits, values), places
     mirrored = places.real + 1j * (macula.SIDE + 1 - places.imag)
+    nasal = places[places.imag > macula.SIDE / 2]
+    halves = _moved(values, places, nasal), _moved(values, mirrored, nasal)
+    # A Spectralis labels its columns from temporal to nasal in both eyes. Coordinates follow the picture.
+    custom = custom or ("as_tested" if header.has("x") else "mirrored")
+    if settle_thickness(*halves, visits, table, custom) == "mirrored" or not left.any():
+        return Tests(visits, values), places
     both = np.union1d(places, mirrored)
     values = np.where(left[:, None], _moved(values, mirrored, both), _moved(values, places, both))
     return Tests(visits, values), both
