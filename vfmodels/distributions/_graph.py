@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Constant, Op
 from pytensor.link.numba.dispatch import basic as numba_basic
+from scipy.sparse import coo_array, csgraph
 
 from vfmodels.distributions._tensors import as_floats, known_length
 from vfmodels.numerics.digest import kernel_digest
@@ -44,20 +44,23 @@ class Graph:
         values = _LogDeterminant()(*flat, *sparse.analyse(self.edges, self.size))[0]
         return pt.specify_shape(values.reshape(batch.shape, ndim=batch.ndim), batch.type.shape)
 
+    def parts(self, weights: NDArray) -> int:
+        """The most connected parts that the edges of positive weight leave, over a batch of fixed weights."""
+        links = (
+            coo_array((row[row > 0], tuple(self.edges[row > 0].T)), shape=(self.size,) * 2)
+            for row in weights.reshape(-1, len(self.edges))
+        )
+        return max(csgraph.connected_components(matrix, directed=False)[0] for matrix in links)
 
-class GraphRV(SymbolicRandomVariable):
-    """A random variable that keeps its graph when PyMC rebuilds it with another size."""
+    def is_connected(self, weights: Any) -> Any:
+        """Whether the edges of positive weight join all the nodes, for symbolic weights.
 
-    graph: Graph
-
-    @classmethod
-    def assemble(cls, graph: Graph, inputs: list[Any], outputs: list[Any]) -> Any:
-        op = cls(inputs=inputs, outputs=outputs)
-        op.graph = graph
-        return op(*inputs)
-
-    def rebuild_rv(self, *args: Any, **kwargs: Any) -> Any:
-        return self.rv_op(*args, graph=self.graph, **kwargs)
+        Give those edges the weight 1 and tie node 0 down. Doubling a ridge ε then adds log 2 to the
+        log-determinant for each part that floats free, and less than ε·n² for all the rest.
+        """
+        links, tie, ridge = (weights > 0).astype("float64"), np.eye(1, self.size)[0], 0.1 / self.size**2
+        once, twice = (self.log_determinant(links, pt.as_tensor(tie + k * ridge)) for k in (1, 2))
+        return twice - once < np.log(2) / 2
 
 
 def weighted_graph(weights: Any, edges: Any, locations: int | None = None) -> tuple[Graph, Any]:
@@ -76,6 +79,10 @@ def weighted_graph(weights: Any, edges: Any, locations: int | None = None) -> tu
     if weights.ndim < 2 or weights.type.shape[-2] not in (None, known_length(weights, "`weights`")):
         raise ValueError("`weights` must be a square matrix, unless `edges` is given.")
     size = known_length(weights, "`weights`")
+    if locations not in (None, size):
+        raise ValueError(f"`weights` is a matrix of {size} locations, but {locations} were declared.")
+    if size < 2:
+        raise ValueError("A graph needs two or more locations.")
     if fixed is None:
         first, second = np.triu_indices(size, 1)
         by_edge = (weights[..., first, second] + weights[..., second, first]) / 2

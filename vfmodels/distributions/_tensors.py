@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
-from pytensor.graph import Constant
-from pytensor.tensor.random.utils import normalize_size_param
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, Variable
+from pytensor.graph.utils import MissingInputError
 
 LOG_2PI = float(np.log(2 * np.pi))
+
+#: How far a matrix may be from symmetric, on the scale of a correlation.
+_ASYMMETRY = 1e-5
 
 
 def as_floats(*values: Any) -> list[Any]:
@@ -22,27 +24,30 @@ def as_floats(*values: Any) -> list[Any]:
     ]
 
 
-def rng_and_batch(
-    rng: Any, size: Any, parameters: Sequence[Any], core_ndims: Sequence[int]
-) -> tuple[Any, ...]:
-    """The generator and size of a random variable, and its batch shape: the size, or its parameters'."""
-    rng, size = normalize_rng_param(rng), normalize_size_param(size)
-    if not rv_size_is_none(size):
-        return rng, size, tuple(size)
-    corners = [value[(..., *[0] * ndim)] for value, ndim in zip(parameters, core_ndims, strict=True)]
-    return rng, size, tuple(pt.broadcast_shape(*corners))
-
-
 def standard_normal(rng: Any, shape: Sequence[Any]) -> tuple[Any, Any]:
     """The next generator, and noise."""
     return pt.random.normal(size=tuple(shape), rng=rng, return_next_rng=True)
 
 
-def safe_cholesky(matrix: Any) -> tuple[Any, Any, Any]:
-    """The lower factor, the log-determinant, and whether the matrix is positive definite."""
+def diagonal(matrix: Any) -> Any:
+    return pt.diagonal(matrix, axis1=-2, axis2=-1)
+
+
+def root_and_log_determinant(matrix: Any) -> tuple[Any, Any]:
+    """The lower Cholesky factor, and the matrix's log-determinant. Both are NaN unless it is definite."""
     lower = pt.linalg.cholesky(matrix)
-    diagonal = pt.diagonal(lower, axis1=-2, axis2=-1)
-    return lower, 2 * pt.log(diagonal).sum(axis=-1), pt.all(diagonal > 0, axis=-1)
+    return lower, 2 * pt.log(diagonal(lower)).sum(axis=-1)
+
+
+def is_covariance(matrix: Any) -> Any:
+    """Whether each matrix is symmetric and positive definite. Cholesky alone reads just one triangle."""
+    spread = pt.sqrt(pt.abs(diagonal(matrix)))
+    symmetric = pt.abs(matrix - matrix.mT) <= _ASYMMETRY * spread[..., :, None] * spread[..., None, :]
+    return symmetric.all(axis=(-2, -1)) & (diagonal(pt.linalg.cholesky(matrix)) > 0).all(axis=-1)
+
+
+def is_correlation(matrix: Any) -> Any:
+    return is_covariance(matrix) & pt.isclose(diagonal(matrix), 1).all(axis=-1)
 
 
 def whitened(lower: Any, rows: Any) -> Any:
@@ -50,11 +55,19 @@ def whitened(lower: Any, rows: Any) -> Any:
     return pt.linalg.solve_triangular(lower, rows.mT, lower=True, b_ndim=2).mT
 
 
+def present_value(length: Any) -> int | None:
+    """A length as a number, or None if it depends on free inputs."""
+    if isinstance(length, SharedVariable):
+        return int(length.get_value())
+    try:
+        return int(length.eval(mode="FAST_COMPILE") if isinstance(length, Variable) else length)
+    except MissingInputError:
+        return None
+
+
 def known_length(values: Any, what: str) -> int:
     """The length of the last axis, which must not depend on free inputs."""
-    if values.type.shape[-1] is not None:
-        return values.type.shape[-1]
-    try:
-        return int(values.shape[-1].eval(mode="FAST_COMPILE"))
-    except Exception as error:
-        raise ValueError(f"The size of {what} must be known: give it a static shape.") from error
+    length = values.type.shape[-1] or present_value(values.shape[-1])
+    if length is None:
+        raise ValueError(f"The size of {what} must be known: give it a static shape.")
+    return length

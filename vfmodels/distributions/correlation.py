@@ -6,32 +6,54 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
-from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
-from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.utils import normalize_size_param
 from scipy.special import gammaln, multigammaln
 
+from vfmodels.distributions._base import CheckedDistribution, CheckedRV
+from vfmodels.distributions._tensors import (
+    is_correlation,
+    root_and_log_determinant,
+    standard_normal,
+)
 
-class UniformCorrelationRV(SymbolicRandomVariable):
+
+class UniformCorrelationRV(CheckedRV):
     name = "uniform_correlation"
     extended_signature = "[rng],[size],(p,p)->[rng],(p,p)"
     _print_name = ("UniformCorrelation", "\\operatorname{UniformCorrelation}")
 
-    @classmethod
-    def rv_op(cls, identity: TensorVariable, *, size: Any = None, rng: Any = None) -> TensorVariable:
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+    @staticmethod
+    def conditions(identity: TensorVariable) -> dict[str, Any]:
+        return {}
+
+    @staticmethod
+    def draw(identity: TensorVariable, *, rng: Any, batch: Any) -> Any:
         n = identity.type.shape[-1]
-        batch = () if rv_size_is_none(size) else tuple(size)
-        next_rng, normal = pt.random.normal(size=(*batch, n, n + 1), rng=rng, return_next_rng=True)
-        draws = _standardise(pt.linalg.inv(normal @ normal.mT))
-        return cls(inputs=[rng, size, identity], outputs=[next_rng, draws])(rng, size, identity)
+        next_rng, normal = standard_normal(rng, (*batch, n, n + 1))
+        return next_rng, _standardise(pt.linalg.inv(normal @ normal.mT))
+
+    @staticmethod
+    def log_density(value: TensorVariable, identity: TensorVariable) -> TensorVariable:
+        n = identity.type.shape[-1]
+        half = (n + 1) / 2
+        root, log_determinant = root_and_log_determinant(value)
+        inverse_diagonal = (pt.linalg.solve_triangular(root, identity, lower=True) ** 2).sum(axis=-2)
+        density = (
+            n * gammaln(half)
+            - multigammaln(half, n)
+            - 2 * half * log_determinant
+            - half * pt.log(inverse_diagonal).sum(axis=-1)
+        )
+        return pt.switch(is_correlation(value), density, -np.inf)
+
+    @staticmethod
+    def start(identity: TensorVariable) -> TensorVariable:
+        return identity
 
 
-class UniformCorrelation(Continuous):
+class UniformCorrelation(CheckedDistribution):
     """The correlation matrix of an InverseWishart(n + 1, I) matrix.
 
     Each correlation is uniform on (−1, 1), whatever n. That is not so for LKJ(1), which is uniform over
@@ -54,32 +76,7 @@ class UniformCorrelation(Continuous):
     def dist(cls, n: int, **kwargs: Any) -> TensorVariable:
         if not isinstance(n, int | np.integer) or n < 2:
             raise ValueError(f"n is the number of rows, a fixed integer of at least 2, not {n!r}.")
-        return super().dist([pt.as_tensor(np.eye(n))], **kwargs)
-
-    def support_point(rv: TensorVariable, size: TensorVariable, identity: TensorVariable) -> TensorVariable:
-        return pt.zeros_like(rv) + identity
-
-    def logp(value: TensorVariable, identity: TensorVariable) -> TensorVariable:
-        n = identity.type.shape[-1]
-        half = (n + 1) / 2
-        root = pt.linalg.cholesky(value)
-        inverse_diagonal = (pt.linalg.solve_triangular(root, identity, lower=True) ** 2).sum(axis=-2)
-        logp = (
-            n * gammaln(half)
-            - multigammaln(half, n)
-            - 4 * half * pt.log(pt.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
-            - half * pt.log(inverse_diagonal).sum(axis=-1)
-        )
-        return pt.switch(is_correlation(value), logp, -np.inf)
-
-
-def is_correlation(matrix: TensorVariable) -> TensorVariable:
-    """Whether each matrix is symmetric and positive definite, with a unit diagonal."""
-    return (
-        pt.isclose(matrix, matrix.mT).all(axis=(-2, -1))
-        & pt.isclose(pt.diagonal(matrix, axis1=-2, axis2=-1), 1).all(axis=-1)
-        & (pt.diagonal(pt.linalg.cholesky(matrix), axis1=-2, axis2=-1) > 0).all(axis=-1)
-    )
+        return super().dist(pt.as_tensor(np.eye(n)), **kwargs)
 
 
 def correlation_from_free(free: Any, n: int, xp: Any = np) -> Any:
@@ -125,9 +122,8 @@ class CorrelationTransform(Transform):
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         rows, columns = _below(self.n)
-        root = pt.linalg.cholesky(self.backward(value))
-        log_root = pt.log(pt.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
-        return (pt.log(pt.cosh(value)) * (rows - columns)).sum(axis=-1) + (self.n + 1) * log_root
+        _, log_determinant = root_and_log_determinant(self.backward(value))
+        return (pt.log(pt.cosh(value)) * (rows - columns)).sum(axis=-1) + (self.n + 1) / 2 * log_determinant
 
 
 @_default_transform.register(UniformCorrelation)

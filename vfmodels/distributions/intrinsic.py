@@ -1,39 +1,59 @@
 """The weighted intrinsic CAR."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Continuous, _support_point
 from pymc.distributions.transforms import ZeroSumTransform, _default_transform
-from pymc.logprob.abstract import _logprob
 from pytensor.graph import Constant
-from scipy.sparse import coo_array, csgraph
 
-from vfmodels.distributions._graph import Graph, GraphRV, weighted_graph
-from vfmodels.distributions._tensors import LOG_2PI, as_floats, rng_and_batch, standard_normal
+from vfmodels.distributions._arguments import by_label
+from vfmodels.distributions._base import CheckedDistribution, CheckedRV, declared_length
+from vfmodels.distributions._graph import Graph, weighted_graph
+from vfmodels.distributions._tensors import (
+    LOG_2PI,
+    as_floats,
+    standard_normal,
+)
 
 _SUM_TOLERANCE = 1e-8
 
 
-class IntrinsicRV(GraphRV):
+class IntrinsicRV(CheckedRV):
     name = "intrinsic_car"
     extended_signature = "[rng],[size],(e),()->[rng],(n)"
     _print_name = ("IntrinsicCAR", "\\operatorname{IntrinsicCAR}")
 
-    @classmethod
-    def rv_op(cls, weights: Any, variance: Any, *, graph: Graph, size: Any = None, rng: Any = None) -> Any:
-        rng, size, batch = rng_and_batch(rng, size, [weights, variance], [1, 0])
+    @staticmethod
+    def conditions(weights: Any, variance: Any, *, graph: Graph) -> dict[str, Any]:
+        fixed = isinstance(weights, Constant)
+        connected = np.equal(graph.parts(weights.data), 1) if fixed else graph.is_connected(weights)
+        return {"weights >= 0": weights >= 0, "a connected graph": connected, "variance > 0": variance > 0}
+
+    @staticmethod
+    def draw(weights: Any, variance: Any, *, graph: Graph, rng: Any, batch: Any) -> Any:
         next_rng, noise = standard_normal(rng, (*batch, graph.size))
         # The constant mode is given a precision, and then taken out again.
         lower = pt.linalg.cholesky(graph.laplacian(weights) + 1 / graph.size)
         free = pt.linalg.solve_triangular(lower.mT, noise, lower=False, b_ndim=1)
-        draws = pt.sqrt(variance)[..., None] * (free - free.mean(axis=-1, keepdims=True))
-        return cls.assemble(graph, [rng, size, weights, variance], [next_rng, draws])
+        return next_rng, pt.sqrt(variance)[..., None] * (free - free.mean(axis=-1, keepdims=True))
+
+    @staticmethod
+    def log_density(value: Any, weights: Any, variance: Any, *, graph: Graph) -> Any:
+        # By the matrix-tree theorem, |D − W|₊ is n times the determinant with 1 added to one diagonal entry.
+        tie = pt.as_tensor(np.eye(1, graph.size)[0])
+        log_determinant = np.log(graph.size) + graph.log_determinant(weights, tie)
+        rough = (weights * graph.differences(value) ** 2).sum(axis=-1)
+        density = 0.5 * (log_determinant - (graph.size - 1) * (LOG_2PI + pt.log(variance)) - rough / variance)
+        centred = pt.abs(value.sum(axis=-1)) <= _SUM_TOLERANCE * (1 + pt.abs(value).sum(axis=-1))
+        return pt.switch(centred, density, -np.inf)
+
+    @staticmethod
+    def start(*_: Any, graph: Graph) -> Any:
+        return 0.0
 
 
-class IntrinsicCAR(Continuous):
+class IntrinsicCAR(CheckedDistribution):
     """The intrinsic CAR of Besag, York and Mollié (1991), with weights, on the vectors that sum to zero.
 
         p(x) = (2π·variance)^(−(n − 1)/2) · |D − W|₊^(1/2) · exp(−Σ w_ij (x_i − x_j)² / (2·variance))
@@ -48,37 +68,21 @@ class IntrinsicCAR(Continuous):
 
     rv_type = IntrinsicRV
     rv_op = IntrinsicRV.rv_op
+    axes: ClassVar = {"weights": "nn", "edges": "ed", "variance": ""}
 
     @classmethod
+    @by_label
     def dist(cls, weights: Any, variance: Any = 1.0, *, edges: Any = None, **kwargs: Any) -> Any:
-        graph, weights = weighted_graph(weights, edges)
+        graph, weights = weighted_graph(weights, edges, declared_length(kwargs, -1))
         known = weights.data if isinstance(weights, Constant) else np.ones(len(graph.edges))
-        for row in known.reshape(-1, len(graph.edges)):
-            links = coo_array((row[row > 0], tuple(graph.edges[row > 0].T)), shape=(graph.size,) * 2)
-            if (parts := csgraph.connected_components(links, directed=False)[0]) > 1:
-                raise ValueError(f"An intrinsic CAR needs a connected graph, but this one has {parts} parts.")
-        return super().dist([weights, *as_floats(variance)], graph=graph, **kwargs)
-
-
-@_support_point.register(IntrinsicRV)
-def _mean(op: IntrinsicRV, rv: Any, *_: Any) -> Any:
-    return pt.zeros_like(rv)
+        if (parts := graph.parts(known)) > 1:
+            raise ValueError(
+                f"An intrinsic CAR needs a connected graph, but this one has {parts} parts. "
+                "A location without a neighbour is a part of its own, which `LerouxCAR` allows."
+            )
+        return super().dist(weights, *as_floats(variance), graph=graph, **kwargs)
 
 
 @_default_transform.register(IntrinsicRV)
 def _zero_sum(op: IntrinsicRV, rv: Any) -> ZeroSumTransform:
     return ZeroSumTransform((-1,))
-
-
-@_logprob.register(IntrinsicRV)
-def _log_density(op: IntrinsicRV, values: list[Any], rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
-    (value,), (weights, variance), graph = values, parameters, op.graph
-    # By the matrix-tree theorem, |D − W|₊ is n times the determinant with 1 added to one diagonal entry.
-    log_determinant = np.log(graph.size) + graph.log_determinant(
-        weights, pt.as_tensor(np.eye(1, graph.size)[0])
-    )
-    rough = (weights * graph.differences(value) ** 2).sum(axis=-1)
-    density = 0.5 * (log_determinant - (graph.size - 1) * (LOG_2PI + pt.log(variance)) - rough / variance)
-    centred = pt.abs(value.sum(axis=-1)) <= _SUM_TOLERANCE * (1 + pt.abs(value).sum(axis=-1))
-    density = pt.switch(centred, density, -np.inf)
-    return check_parameters(density, weights >= 0, variance > 0, msg="weights >= 0, variance > 0")

@@ -1,15 +1,18 @@
 """The Leroux conditional autoregression."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Continuous, _support_point
-from pymc.logprob.abstract import _logprob
 
-from vfmodels.distributions._graph import Graph, GraphRV, weighted_graph
-from vfmodels.distributions._tensors import LOG_2PI, as_floats, rng_and_batch, standard_normal
+from vfmodels.distributions._arguments import by_label
+from vfmodels.distributions._base import CheckedDistribution, CheckedRV, declared_length
+from vfmodels.distributions._graph import Graph, weighted_graph
+from vfmodels.distributions._tensors import (
+    LOG_2PI,
+    as_floats,
+    standard_normal,
+)
 
 
 def correlate(graph: Graph, weights: Any, rho: Any, noise: Any) -> Any:
@@ -24,35 +27,41 @@ def column_log_density(graph: Graph, weights: Any, rho: Any, columns: Any) -> An
     rough = (weights * (graph.differences(columns, axis=-2) ** 2).sum(axis=-1)).sum(axis=-1)
     quadratic = rho * rough + (1 - rho) * (columns**2).sum(axis=(-2, -1))
     log_determinant = graph.log_determinant(rho[..., None] * weights, 1 - rho[..., None])
-    density = 0.5 * (columns.shape[-1] * (log_determinant - graph.size * LOG_2PI) - quadratic)
-    return check_parameters(density, weights >= 0, rho >= 0, rho < 1, msg="weights >= 0, 0 <= rho < 1")
+    return 0.5 * (columns.shape[-1] * (log_determinant - graph.size * LOG_2PI) - quadratic)
 
 
-class LerouxRV(GraphRV):
+def precision_conditions(weights: Any, rho: Any) -> dict[str, Any]:
+    """What makes Q positive definite."""
+    return {"weights >= 0": weights >= 0, "0 <= rho < 1": (rho >= 0) & (rho < 1)}
+
+
+class LerouxRV(CheckedRV):
     name = "leroux_car"
     extended_signature = "[rng],[size],(e),(n),(),()->[rng],(n)"
     _print_name = ("LerouxCAR", "\\operatorname{LerouxCAR}")
 
-    @classmethod
-    def rv_op(
-        cls,
-        weights: Any,
-        mu: Any,
-        variance: Any,
-        rho: Any,
-        *,
-        graph: Graph,
-        size: Any = None,
-        rng: Any = None,
-    ) -> Any:
-        parameters = [weights, mu, variance, rho]
-        rng, size, batch = rng_and_batch(rng, size, parameters, [1, 1, 0, 0])
+    @staticmethod
+    def conditions(weights: Any, mu: Any, variance: Any, rho: Any, *, graph: Graph) -> dict[str, Any]:
+        return precision_conditions(weights, rho) | {"variance > 0": variance > 0}
+
+    @staticmethod
+    def draw(weights: Any, mu: Any, variance: Any, rho: Any, *, graph: Graph, rng: Any, batch: Any) -> Any:
         next_rng, noise = standard_normal(rng, (*batch, graph.size, 1))
-        draws = mu + pt.sqrt(variance)[..., None] * correlate(graph, weights, rho, noise)[..., 0]
-        return cls.assemble(graph, [rng, size, *parameters], [next_rng, draws])
+        return next_rng, mu + pt.sqrt(variance)[..., None] * correlate(graph, weights, rho, noise)[..., 0]
+
+    @staticmethod
+    def log_density(value: Any, weights: Any, mu: Any, variance: Any, rho: Any, *, graph: Graph) -> Any:
+        standard = (value - mu) / pt.sqrt(variance)[..., None]
+        return column_log_density(graph, weights, rho, standard[..., None]) - graph.size / 2 * pt.log(
+            variance
+        )
+
+    @staticmethod
+    def start(weights: Any, mu: Any, *_: Any, graph: Graph) -> Any:
+        return mu
 
 
-class LerouxCAR(Continuous):
+class LerouxCAR(CheckedDistribution):
     """The CAR distribution of Leroux, Lei and Breslow (2000), on ℝⁿ.
 
         x ~ N(mu, variance · Q⁻¹),   Q = rho·(D − W) + (1 − rho)·I
@@ -66,13 +75,16 @@ class LerouxCAR(Continuous):
         variance: The scale, by batch.
         rho: The spatial dependence, 0 ≤ rho < 1, by batch.
         edges: Pairs of positions, such as `Lattice.edges`.
-        locations: With `edges`, n, where the last locations have no neighbour.
+        locations: With `edges`, n. By default it is that of `dims` or `shape`, or else the edges reach the
+            last location.
     """
 
     rv_type = LerouxRV
     rv_op = LerouxRV.rv_op
+    axes: ClassVar = {"weights": "nn", "edges": "ed", "mu": "n", "variance": "", "rho": ""}
 
     @classmethod
+    @by_label
     def dist(
         cls,
         weights: Any,
@@ -84,19 +96,6 @@ class LerouxCAR(Continuous):
         locations: int | None = None,
         **kwargs: Any,
     ) -> Any:
-        graph, weights = weighted_graph(weights, edges, locations)
+        graph, weights = weighted_graph(weights, edges, locations or declared_length(kwargs, -1))
         mu, variance, rho = as_floats(mu, variance, rho)
-        return super().dist([weights, mu + np.zeros(graph.size), variance, rho], graph=graph, **kwargs)
-
-
-@_support_point.register(LerouxRV)
-def _mean(op: LerouxRV, rv: Any, rng: Any, size: Any, weights: Any, mu: Any, *_: Any) -> Any:
-    return pt.full_like(rv, mu)
-
-
-@_logprob.register(LerouxRV)
-def _log_density(op: LerouxRV, values: list[Any], rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
-    weights, mu, variance, rho = parameters
-    standard = (values[0] - mu) / pt.sqrt(variance)[..., None]
-    density = column_log_density(op.graph, weights, rho, standard[..., None])
-    return check_parameters(density - op.graph.size / 2 * pt.log(variance), variance > 0, msg="variance > 0")
+        return super().dist(weights, mu + np.zeros(graph.size), variance, rho, graph=graph, **kwargs)

@@ -1,23 +1,27 @@
 """The multivariate Matérn process: correlated fields, each with a lengthscale of its own."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
-from pymc.logprob.abstract import _logprob
-from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.utils import normalize_size_param
 
-from vfmodels.distributions.correlation import is_correlation
+from vfmodels.distributions._arguments import by_label, matched
+from vfmodels.distributions._base import CheckedDistribution, CheckedRV, declared_length
+from vfmodels.distributions._tensors import (
+    LOG_2PI,
+    is_correlation,
+    root_and_log_determinant,
+    standard_normal,
+)
 
 #: The share of its variance that a smooth component gets as a nugget, without which its covariance matrix
 #: is singular in floating point.
 JITTER = 1e-6
+
+_AXES = {"coordinates": "kd", "scale": "p", "lengthscale": "p", "correlation": "pp"}
 
 
 def matern_covariance(
@@ -28,13 +32,15 @@ def matern_covariance(
     Rows run through the locations of the first component, then of the second, and so on. The result is a
     NumPy array, unless a parameter is a PyTensor variable.
     """
+    given = dict(zip(_AXES, (coordinates, scale, lengthscale, correlation), strict=True))
+    coordinates, *parameters = matched(given, _AXES).values()
     distance, dimension = _distances(coordinates)
-    xp = _namespace(scale, lengthscale, correlation)
-    return covariance_matrix(distance, *_parameters(scale, lengthscale, correlation, xp), nu, dimension, xp)
+    xp = _namespace(*parameters)
+    return covariance_matrix(distance, *_parameters(*parameters, xp=xp), nu=nu, dimension=dimension, xp=xp)
 
 
 def cross_covariance(
-    lags: Any, scale: Any, lengthscale: Any, correlation: Any, nu: float, dimension: int = 2, xp: Any = np
+    lags: Any, scale: Any, lengthscale: Any, correlation: Any, nu: float, *, dimension: int = 2, xp: Any = np
 ) -> Any:
     """C_pq(h), of shape `(..., component, component, lag)`, in NumPy or (`xp=pt`) PyTensor."""
     check_smoothness(nu)
@@ -56,34 +62,38 @@ def check_smoothness(nu: float) -> None:
         raise ValueError(f"The smoothness nu must be 0.5, 1.5, 2.5 or inf, not {nu!r}.")
 
 
-class MultivariateMaternRV(SymbolicRandomVariable):
+class MultivariateMaternRV(CheckedRV):
     name = "multivariate_matern"
     extended_signature = "[rng],[size],(p,k),(k,k),(p),(p),(p,p)->[rng],(p,k)"
     _print_name = ("MultivariateMatern", "\\operatorname{MultivariateMatern}")
 
-    def __init__(self, *args: Any, nu: float, dimension: int, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.nu, self.dimension = nu, dimension
+    @staticmethod
+    def conditions(mu: Any, distance: Any, scale: Any, lengthscale: Any, correlation: Any, **_: Any) -> Any:
+        return {
+            "scale > 0": scale > 0,
+            "lengthscale > 0": lengthscale > 0,
+            "a positive definite correlation matrix": is_correlation(correlation),
+        }
 
-    def rebuild_rv(self, *args: Any, **kwargs: Any) -> TensorVariable:
-        return self.rv_op(*args, nu=self.nu, dimension=self.dimension, **kwargs)
+    @staticmethod
+    def draw(mu: Any, *of_covariance: Any, rng: Any, batch: Any, **fixed: Any) -> Any:
+        lower = pt.linalg.cholesky(covariance_matrix(*of_covariance, **fixed, xp=pt))
+        next_rng, noise = standard_normal(rng, (*batch, mu.shape[-2] * mu.shape[-1], 1))
+        return next_rng, mu + (lower @ noise).reshape((*batch, mu.shape[-2], mu.shape[-1]))
 
-    @classmethod
-    def rv_op(
-        cls, *parameters: TensorVariable, nu: float, dimension: int, size: Any = None, rng: Any = None
-    ) -> TensorVariable:
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        mu, distance, scale, lengthscale, correlation = parameters
-        covariance = covariance_matrix(distance, scale, lengthscale, correlation, nu, dimension, pt)
-        next_rng, flat = pt.random.multivariate_normal(
-            _flatten(mu), covariance, size=size, rng=rng, return_next_rng=True
-        )
-        draws = flat.reshape((*flat.shape[:-1], mu.shape[-2], mu.shape[-1]))
-        inputs = [rng, size, *parameters]
-        return cls(inputs=inputs, outputs=[next_rng, draws], nu=nu, dimension=dimension)(*inputs)
+    @staticmethod
+    def log_density(value: Any, mu: Any, *of_covariance: Any, **fixed: Any) -> Any:
+        # Not through MvNormal, whose density is wrong for one value under a batch of covariances.
+        lower, log_determinant = root_and_log_determinant(covariance_matrix(*of_covariance, **fixed, xp=pt))
+        white = pt.linalg.solve_triangular(lower, pt.join_dims(value - mu, -2, 2), lower=True, b_ndim=1)
+        return -0.5 * ((white**2 + LOG_2PI).sum(axis=-1) + log_determinant)
+
+    @staticmethod
+    def start(mu: Any, *_: Any, **fixed: Any) -> Any:
+        return mu
 
 
-class MultivariateMatern(Continuous):
+class MultivariateMatern(CheckedDistribution):
     """Gaussian fields at fixed locations, correlated with each other: a value is `(component, location)`.
 
     Components p and q at a distance h have the covariance
@@ -112,8 +122,10 @@ class MultivariateMatern(Continuous):
 
     rv_type = MultivariateMaternRV
     rv_op = MultivariateMaternRV.rv_op
+    axes: ClassVar = _AXES | {"mu": "pk"}
 
     @classmethod
+    @by_label
     def dist(
         cls,
         coordinates: ArrayLike,
@@ -128,36 +140,13 @@ class MultivariateMatern(Continuous):
         distance, dimension = _distances(coordinates)
         if np.count_nonzero(distance == 0) > len(distance):
             raise ValueError("Two locations have the same coordinates, so the fields have no density.")
-        scale, lengthscale, correlation = _parameters(scale, lengthscale, correlation, pt)
+        components = declared_length(kwargs, -2) or 1
+        scale, lengthscale, correlation = _parameters(
+            scale, lengthscale, correlation, xp=pt, components=components
+        )
         mu = pt.as_tensor(mu) + pt.zeros((scale.shape[-1], len(distance)))
         parameters = [mu, pt.as_tensor(distance), scale, lengthscale, correlation]
-        return super().dist(parameters, nu=nu, dimension=dimension, **kwargs)
-
-    def support_point(rv: TensorVariable, size: Any, mu: TensorVariable, *parameters: Any) -> TensorVariable:
-        return pt.zeros_like(rv) + mu
-
-
-@_logprob.register(MultivariateMaternRV)
-def _logp(op: MultivariateMaternRV, values: Any, *inputs: TensorVariable, **kwargs: Any) -> TensorVariable:
-    mu, distance, scale, lengthscale, correlation = inputs[2:]
-    # Not through MvNormal, whose density is wrong for one value under a batch of covariances.
-    root = pt.linalg.cholesky(
-        covariance_matrix(distance, scale, lengthscale, correlation, op.nu, op.dimension, pt)
-    )
-    white = pt.linalg.solve_triangular(root, _flatten(values[0] - mu), lower=True, b_ndim=1)
-    log_root = pt.log(pt.diagonal(root, axis1=-2, axis2=-1))
-    return check_parameters(
-        -(white**2 / 2 + log_root + math.log(2 * math.pi) / 2).sum(axis=-1),
-        scale > 0,
-        lengthscale > 0,
-        is_correlation(correlation),
-        msg="scale > 0, lengthscale > 0, correlation is a correlation matrix",
-    )
-
-
-def _flatten(fields: TensorVariable) -> TensorVariable:
-    """From `(..., component, location)` to the order of the covariance matrix."""
-    return pt.join_dims(fields, -2, 2)
+        return super().dist(*parameters, nu=nu, dimension=dimension, **kwargs)
 
 
 def _matern(reach: Any, nu: float, xp: Any) -> Any:
@@ -170,10 +159,12 @@ def _matern(reach: Any, nu: float, xp: Any) -> Any:
 
 
 def covariance_matrix(
-    distance: Any, scale: Any, lengthscale: Any, correlation: Any, nu: float, dimension: int, xp: Any
+    distance: Any, scale: Any, lengthscale: Any, correlation: Any, *, nu: float, dimension: int, xp: Any
 ) -> Any:
     """The whole matrix, from the distances between locations and parameters with a component axis."""
-    table = cross_covariance(distance.ravel(), scale, lengthscale, correlation, nu, dimension, xp)
+    table = cross_covariance(
+        distance.ravel(), scale, lengthscale, correlation, nu, dimension=dimension, xp=xp
+    )
     batch, components, locations = tuple(table.shape)[:-3], table.shape[-2], distance.shape[-1]
     blocks = table.reshape((*batch, components, components, locations, locations))
     return blocks.swapaxes(-3, -2).reshape((*batch, components * locations, components * locations))
@@ -192,12 +183,14 @@ def _namespace(*values: Any) -> Any:
     return pt if any(isinstance(item, TensorVariable) for item in items) else np
 
 
-def _parameters(scale: Any, lengthscale: Any, correlation: Any, xp: Any) -> tuple[Any, Any, Any]:
+def _parameters(
+    scale: Any, lengthscale: Any, correlation: Any, *, xp: Any, components: int = 1
+) -> tuple[Any, ...]:
     """Arrays with a component axis, along which a single scale or lengthscale is repeated."""
     convert = np.asarray if xp is np else pt.as_tensor
     scale, lengthscale = (xp.atleast_1d(convert(value).astype("float64")) for value in (scale, lengthscale))
     if correlation is None:
-        correlation = xp.eye((scale + lengthscale).shape[-1])
+        correlation = xp.eye((scale + lengthscale + np.zeros(components)).shape[-1])
     correlation = convert(correlation).astype("float64")
     ones = xp.ones(correlation.shape[-1])
     return scale * ones, lengthscale * ones, correlation

@@ -1,35 +1,51 @@
 """The Leroux CAR for several effects at each location."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Continuous, _support_point
-from pymc.logprob.abstract import _logprob
 
-from vfmodels.distributions._graph import Graph, GraphRV, weighted_graph
-from vfmodels.distributions._tensors import as_floats, rng_and_batch, safe_cholesky, standard_normal, whitened
-from vfmodels.distributions.leroux import column_log_density, correlate
+from vfmodels.distributions._arguments import by_label
+from vfmodels.distributions._base import CheckedDistribution, CheckedRV, declared_length
+from vfmodels.distributions._graph import Graph, weighted_graph
+from vfmodels.distributions._tensors import (
+    as_floats,
+    is_covariance,
+    root_and_log_determinant,
+    standard_normal,
+    whitened,
+)
+from vfmodels.distributions.leroux import column_log_density, correlate, precision_conditions
 
 
-class MultivariateLerouxRV(GraphRV):
+class MultivariateLerouxRV(CheckedRV):
     name = "multivariate_leroux_car"
     extended_signature = "[rng],[size],(e),(n,p),(p,p),()->[rng],(n,p)"
     _print_name = ("MultivariateLerouxCAR", "\\operatorname{MultivariateLerouxCAR}")
 
-    @classmethod
-    def rv_op(
-        cls, weights: Any, mu: Any, cov: Any, rho: Any, *, graph: Graph, size: Any = None, rng: Any = None
-    ) -> Any:
-        parameters = [weights, mu, cov, rho]
-        rng, size, batch = rng_and_batch(rng, size, parameters, [1, 2, 2, 0])
+    @staticmethod
+    def conditions(weights: Any, mu: Any, cov: Any, rho: Any, *, graph: Graph) -> dict[str, Any]:
+        return precision_conditions(weights, rho) | {
+            "cov symmetric and positive definite": is_covariance(cov)
+        }
+
+    @staticmethod
+    def draw(weights: Any, mu: Any, cov: Any, rho: Any, *, graph: Graph, rng: Any, batch: Any) -> Any:
         next_rng, noise = standard_normal(rng, (*batch, graph.size, cov.shape[-1]))
-        draws = mu + correlate(graph, weights, rho, noise) @ pt.linalg.cholesky(cov).mT
-        return cls.assemble(graph, [rng, size, *parameters], [next_rng, draws])
+        return next_rng, mu + correlate(graph, weights, rho, noise) @ pt.linalg.cholesky(cov).mT
+
+    @staticmethod
+    def log_density(value: Any, weights: Any, mu: Any, cov: Any, rho: Any, *, graph: Graph) -> Any:
+        lower, log_determinant = root_and_log_determinant(cov)
+        white = whitened(lower, value - mu)
+        return column_log_density(graph, weights, rho, white) - graph.size / 2 * log_determinant
+
+    @staticmethod
+    def start(weights: Any, mu: Any, *_: Any, graph: Graph) -> Any:
+        return mu
 
 
-class MultivariateLerouxCAR(Continuous):
+class MultivariateLerouxCAR(CheckedDistribution):
     """The multivariate Leroux CAR of Berchuck, Mwanza and Warren (2019), on n × p matrices.
 
         vec(Xᵀ) ~ N(vec(muᵀ), Q⁻¹ ⊗ cov),   Q = rho·(D − W) + (1 − rho)·I
@@ -44,8 +60,10 @@ class MultivariateLerouxCAR(Continuous):
 
     rv_type = MultivariateLerouxRV
     rv_op = MultivariateLerouxRV.rv_op
+    axes: ClassVar = {"weights": "nn", "edges": "ed", "mu": "np", "cov": "pp", "rho": ""}
 
     @classmethod
+    @by_label
     def dist(
         cls,
         weights: Any,
@@ -59,22 +77,7 @@ class MultivariateLerouxCAR(Continuous):
     ) -> Any:
         if cov is None or np.ndim(cov) < 2:
             raise ValueError("`cov` must be a square matrix.")
-        graph, weights = weighted_graph(weights, edges, locations)
+        graph, weights = weighted_graph(weights, edges, locations or declared_length(kwargs, -2))
         mu, cov, rho = as_floats(mu, cov, rho)
         mu = mu + pt.zeros((graph.size, cov.shape[-1]))
-        return super().dist([weights, mu, cov, rho], graph=graph, **kwargs)
-
-
-@_support_point.register(MultivariateLerouxRV)
-def _mean(op: MultivariateLerouxRV, rv: Any, rng: Any, size: Any, weights: Any, mu: Any, *_: Any) -> Any:
-    return pt.full_like(rv, mu)
-
-
-@_logprob.register(MultivariateLerouxRV)
-def _log_density(
-    op: MultivariateLerouxRV, values: list[Any], rng: Any, size: Any, *parameters: Any, **_: Any
-) -> Any:
-    weights, mu, cov, rho = parameters
-    lower, log_determinant, definite = safe_cholesky(cov)
-    density = column_log_density(op.graph, weights, rho, whitened(lower, values[0] - mu))
-    return check_parameters(density - op.graph.size / 2 * log_determinant, definite, msg="cov > 0")
+        return super().dist(weights, mu, cov, rho, graph=graph, **kwargs)

@@ -1,17 +1,16 @@
 """A process of several components in continuous time, with a separable covariance."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
-from pymc.logprob.abstract import _logprob
 
+from vfmodels.distributions._arguments import by_label
+from vfmodels.distributions._base import CheckedDistribution, CheckedRV
 from vfmodels.distributions._tensors import (
     LOG_2PI,
     as_floats,
-    rng_and_batch,
-    safe_cholesky,
+    is_covariance,
+    root_and_log_determinant,
     standard_normal,
     whitened,
 )
@@ -24,24 +23,45 @@ def transitions(times: Any, decay: Any) -> tuple[Any, Any]:
     return pt.exp(-lapse), pt.concatenate([first, -pt.expm1(-2 * lapse)], axis=-1)
 
 
-class SeparableRV(SymbolicRandomVariable):
+class SeparableRV(CheckedRV):
     name = "separable_process"
     extended_signature = "[rng],[size],(t),(t,p),(p,p),()->[rng],(t,p)"
     _print_name = ("SeparableProcess", "\\operatorname{SeparableProcess}")
 
-    @classmethod
-    def rv_op(cls, times: Any, mu: Any, cov: Any, decay: Any, *, size: Any = None, rng: Any = None) -> Any:
-        parameters = [times, mu, cov, decay]
-        rng, size, batch = rng_and_batch(rng, size, parameters, [1, 2, 2, 0])
+    @staticmethod
+    def conditions(times: Any, mu: Any, cov: Any, decay: Any) -> dict[str, Any]:
+        return {
+            "cov symmetric and positive definite": is_covariance(cov),
+            "decay > 0": decay > 0,
+            "times increasing": times[..., 1:] > times[..., :-1],
+        }
+
+    @staticmethod
+    def draw(times: Any, mu: Any, cov: Any, decay: Any, *, rng: Any, batch: Any) -> Any:
         next_rng, noise = standard_normal(rng, (*batch, times.shape[-1], cov.shape[-1]))
         since = times[..., :, None] - times[..., None, :]
         memory = pt.exp(-decay[..., None, None] * pt.abs(since)) * (since >= 0)
-        shocks = pt.sqrt(transitions(times, decay)[1])[..., None] * noise
-        draws = mu + memory @ shocks @ pt.linalg.cholesky(cov).mT
-        return cls(inputs=[rng, size, *parameters], outputs=[next_rng, draws])(rng, size, *parameters)
+        innovations = pt.sqrt(transitions(times, decay)[1])[..., None] * noise
+        return next_rng, mu + memory @ innovations @ pt.linalg.cholesky(cov).mT
+
+    @staticmethod
+    def log_density(value: Any, times: Any, mu: Any, cov: Any, decay: Any) -> Any:
+        lower, log_determinant = root_and_log_determinant(cov)
+        white = whitened(lower, value - mu)
+        correlation, fresh = transitions(times, decay)
+        innovations = white[..., 1:, :] - correlation[..., None] * white[..., :-1, :]
+        first, later = white[..., 0, :] ** 2, innovations**2 / fresh[..., 1:, None]
+        normaliser = times.shape[-1] * log_determinant + cov.shape[-1] * (LOG_2PI + pt.log(fresh)).sum(
+            axis=-1
+        )
+        return -0.5 * (normaliser + first.sum(axis=-1) + later.sum(axis=(-2, -1)))
+
+    @staticmethod
+    def start(times: Any, mu: Any, *_: Any) -> Any:
+        return mu
 
 
-class SeparableProcess(Continuous):
+class SeparableProcess(CheckedDistribution):
     """A stationary Gaussian process of p components at t times, on t × p matrices (Berchuck et al. 2019).
 
         vec(Xᵀ) ~ N(vec(muᵀ), R ⊗ cov),   R_jk = exp(−decay·|times_j − times_k|)
@@ -57,31 +77,14 @@ class SeparableProcess(Continuous):
 
     rv_type = SeparableRV
     rv_op = SeparableRV.rv_op
+    axes: ClassVar = {"times": "t", "mu": "tp", "cov": "pp", "decay": ""}
 
     @classmethod
+    @by_label
     def dist(cls, times: Any, mu: Any, cov: Any, decay: Any, **kwargs: Any) -> Any:
         times, mu, cov, decay = as_floats(times, mu, cov, decay)
         if times.ndim < 1 or cov.ndim < 2:
             raise ValueError("`times` must be a vector and `cov` a square matrix.")
         if hasattr(times, "data") and (times.data[..., 1:] <= times.data[..., :-1]).any():
             raise ValueError("`times` must be strictly increasing.")
-        return super().dist([times, mu + pt.zeros((times.shape[-1], cov.shape[-1])), cov, decay], **kwargs)
-
-
-@_support_point.register(SeparableRV)
-def _mean(op: SeparableRV, rv: Any, rng: Any, size: Any, times: Any, mu: Any, *_: Any) -> Any:
-    return pt.full_like(rv, mu)
-
-
-@_logprob.register(SeparableRV)
-def _log_density(op: SeparableRV, values: list[Any], rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
-    times, mu, cov, decay = parameters
-    lower, log_determinant, definite = safe_cholesky(cov)
-    white = whitened(lower, values[0] - mu)
-    correlation, fresh = transitions(times, decay)
-    shocks = white[..., 1:, :] - correlation[..., None] * white[..., :-1, :]
-    quadratic = (white[..., 0, :] ** 2).sum(axis=-1) + (shocks**2 / fresh[..., 1:, None]).sum(axis=(-2, -1))
-    normaliser = times.shape[-1] * log_determinant + cov.shape[-1] * (LOG_2PI + pt.log(fresh)).sum(axis=-1)
-    return check_parameters(
-        -0.5 * (normaliser + quadratic), definite, fresh > 0, msg="cov > 0, decay > 0, times increasing"
-    )
+        return super().dist(times, mu + pt.zeros((times.shape[-1], cov.shape[-1])), cov, decay, **kwargs)

@@ -1,34 +1,47 @@
 """The thin-plate prior."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
 from pymc.distributions.transforms import _default_transform
-from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 
-from vfmodels.distributions._tensors import LOG_2PI, as_floats, rng_and_batch, standard_normal
+from vfmodels.distributions._arguments import by_label
+from vfmodels.distributions._base import CheckedDistribution, CheckedRV
+from vfmodels.distributions._tensors import (
+    LOG_2PI,
+    as_floats,
+    standard_normal,
+)
 from vfmodels.numerics.thin_plate import PLANE, bending
 
 
-class ThinPlateRV(SymbolicRandomVariable):
+class ThinPlateRV(CheckedRV):
     name = "thin_plate"
     extended_signature = "[rng],[size],(),(),(n,n),(n)->[rng],(n)"
     _print_name = ("ThinPlate", "\\operatorname{ThinPlate}")
 
-    @classmethod
-    def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Any:
-        roughness, plane_sd, modes, energies = parameters
-        rng, size, batch = rng_and_batch(rng, size, [roughness, plane_sd], [0, 0])
+    @staticmethod
+    def conditions(roughness: Any, plane_sd: Any, *_: Any) -> dict[str, Any]:
+        return {"roughness > 0": roughness > 0, "plane_sd > 0": plane_sd > 0}
+
+    @staticmethod
+    def draw(roughness: Any, plane_sd: Any, modes: Any, energies: Any, *, rng: Any, batch: Any) -> Any:
         next_rng, noise = standard_normal(rng, (*batch, energies.shape[-1]))
-        draws = pt.dot(noise * _spread(*parameters), modes.T)
-        return cls(inputs=[rng, size, *parameters], outputs=[next_rng, draws])(rng, size, *parameters)
+        return next_rng, pt.dot(noise * _spread(roughness, plane_sd, modes, energies), modes.T)
+
+    @staticmethod
+    def log_density(value: Any, roughness: Any, plane_sd: Any, modes: Any, energies: Any) -> Any:
+        spread = _spread(roughness, plane_sd, modes, energies)
+        return -(0.5 * (pt.dot(value, modes) / spread) ** 2 + pt.log(spread) + 0.5 * LOG_2PI).sum(axis=-1)
+
+    @staticmethod
+    def start(*_: Any) -> Any:
+        return 0.0
 
 
-class ThinPlate(Continuous):
+class ThinPlate(CheckedDistribution):
     """A field at n points of the plane whose bending is penalised as by a thin-plate spline (Wahba 1978).
 
         p(f) ∝ roughness^(−(n − 3)) · exp(−fᵀBf / (2·roughness²) − fᵀPf / (2·n·plane_sd²))
@@ -48,12 +61,14 @@ class ThinPlate(Continuous):
 
     rv_type = ThinPlateRV
     rv_op = ThinPlateRV.rv_op
+    axes: ClassVar = {"x": "n", "y": "n", "roughness": "", "plane_sd": ""}
 
     @classmethod
+    @by_label
     def dist(
         cls, x: ArrayLike, y: ArrayLike, roughness: Any = 1.0, plane_sd: Any = 10.0, **kwargs: Any
     ) -> Any:
-        return super().dist(as_floats(roughness, plane_sd, *bending(x, y)), **kwargs)
+        return super().dist(*as_floats(roughness, plane_sd, *bending(x, y)), **kwargs)
 
 
 class NonCentred(Transform):
@@ -79,18 +94,6 @@ def _spread(roughness: Any, plane_sd: Any, modes: Any, energies: Any) -> Any:
     return pt.switch(curved, bent, plane_sd[..., None] * pt.sqrt(energies.shape[-1]))
 
 
-@_support_point.register(ThinPlateRV)
-def _mean(op: ThinPlateRV, rv: Any, *_: Any) -> Any:
-    return pt.zeros_like(rv)
-
-
 @_default_transform.register(ThinPlateRV)
 def _non_centred(op: ThinPlateRV, rv: Any) -> NonCentred:
     return NonCentred()
-
-
-@_logprob.register(ThinPlateRV)
-def _log_density(op: ThinPlateRV, values: list[Any], rng: Any, size: Any, *parameters: Any, **_: Any) -> Any:
-    (value,), (roughness, plane_sd, modes, _), spread = values, parameters, _spread(*parameters)
-    density = -(0.5 * (pt.dot(value, modes) / spread) ** 2 + pt.log(spread) + 0.5 * LOG_2PI).sum(axis=-1)
-    return check_parameters(density, roughness > 0, plane_sd > 0, msg="roughness > 0, plane_sd > 0")

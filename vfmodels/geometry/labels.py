@@ -45,7 +45,10 @@ def labels_on(values: Any, axis: int = 0) -> Any:
     """The Index along an axis, or None if there is none."""
     if isinstance(values, Mapping):
         return pd.Index(list(values))
-    if not isinstance(values, LABELLED) or not -values.ndim <= axis < values.ndim:
+    if (
+        not isinstance(values, pd.Series | pd.DataFrame | xr.DataArray)
+        or not -values.ndim <= axis < values.ndim
+    ):
         return None
     return values.indexes.get(values.dims[axis]) if isinstance(values, xr.DataArray) else values.axes[axis]
 

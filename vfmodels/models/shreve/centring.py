@@ -36,7 +36,7 @@ class PartlyCentred(Transform):
         mean = mean.reshape((size, 1))
         # The very graph of the density, so that the two share one factorisation.
         outer = pt.linalg.cholesky(
-            covariance_matrix(distance, scale, lengthscale, correlation, self._nu, 2, pt)
+            covariance_matrix(distance, scale, lengthscale, correlation, nu=self._nu, dimension=2, xp=pt)
         )
         informed = outer.T @ self._information
         inner = pt.linalg.cholesky(np.eye(size) + informed @ outer)
