@@ -78,6 +78,10 @@ nav:
       - SHREVE: models/shreve.md
       - AR fields: models/ar-field.md
       - distributions.md
+  - Samplers:
+      - SPROG: samplers/sprog.md
+      - Visit trend: samplers/visit-trend.md
+      - Pointwise models: samplers/pointwise.md
   - Evidence:
       - benchmarks.md
       - calibration.md
