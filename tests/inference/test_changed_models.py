@@ -102,6 +102,7 @@ def test_nuts_feels_an_appended_potential_and_a_changed_transform():
     model = vf.pointwise_linear(small_eye())
     model.potentials.append(-100 * ((model["slope"] - 7) ** 2).sum())
     model.rvs_to_transforms[model["noise_variance"]] = pm.distributions.transforms.Interval(100, 101)
+    model.set_initval(model["noise_variance"], np.full(6, 100.5))
     with pytest.warns(vf.SamplerWarning, match="changed"):
         result = quick_fit(model, tune=200)
     assert (result.attrs["model"], result.attrs["extended"]) == ("pointwise_linear", 1)
