@@ -66,7 +66,7 @@ def write_json(frame: pd.DataFrame, path: Path) -> None:
         for start in range(0, len(frame), 2 * _VISITS):
             tests = [test(row) for row in range(start, min(start + 2 * _VISITS, len(frame)))]
             eyes = json.dumps({"R": tests[:_VISITS], "L": tests[_VISITS:]})
-            file.write(("," if start else '{"data": {') + f'"{start}": {eyes}')
+            file.write(("," if start else '{"data": {') + f'"{start + 1}": {eyes}')
         file.write("}}")
 
 
