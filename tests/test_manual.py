@@ -74,7 +74,8 @@ def test_the_site_loads_nothing_from_a_network(site):
 
 
 def test_the_table_of_packages_is_the_order_of_imports():
-    (layers,) = [c["layers"] for c in PROJECT["tool"]["importlinter"]["contracts"] if c["type"] == "layers"]
+    contracts = PROJECT["tool"]["importlinter"]["contracts"]
+    (layers,) = [c["layers"] for c in contracts if c.get("containers") == ["vfmodels"]]
     layers = [layer.strip("()") for layer in layers]
     packages = [found.name for found in pkgutil.iter_modules(vf.__path__) if not found.name.startswith("_")]
     assert first_column(page("architecture.md"), "Package") == layers
