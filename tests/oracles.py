@@ -63,3 +63,10 @@ def dense_precision(lattice, weights, rho):
     """The Leroux precision, written out."""
     matrix = lattice.matrix(weights)
     return rho * (np.diag(matrix.sum(axis=1)) - matrix) + (1 - rho) * np.eye(len(matrix))
+
+
+def conditional(mu, cov, field, unknown):
+    """The mean and covariance of some points of a normal field, given the others."""
+    across = cov[np.ix_(~unknown, unknown)]
+    gain = np.linalg.solve(cov[np.ix_(~unknown, ~unknown)], across).T
+    return mu + gain @ (field[~unknown] - mu), cov[np.ix_(unknown, unknown)] - gain @ across

@@ -6,30 +6,52 @@ from scipy import stats
 import vfmodels as vf
 from tests.examples import small_eye, small_lattice
 from tests.models.kernels import assert_same_differences, two_points
-from tests.oracles import dense_precision
-from vfmodels.models._shared.leroux_field.field import summarise
-from vfmodels.models.lee_mitchell import sampler as lee_mitchell
+from tests.oracles import conditional, dense_precision
+from vfmodels.models._shared.leroux_field.hidden import condition_on_read
+from vfmodels.models._shared.leroux_field.statistics import summarise
+from vfmodels.models.lee_mitchell.sampler import collapsed_density, read_density
+
+MU_PRIOR = stats.norm(0, 1e5**0.5)
 
 
 def test_lee_mitchell():
     model = vf.lee_mitchell(small_eye(), lattice=small_lattice(2))
     chain, first, second = two_points(model)
-    weights, summary = (
-        np.empty(chain.precision.classes.shape[1]),
-        np.empty(chain.precision.classes.shape[1] + 3),
-    )
+    state, data, work = chain.state, chain.data, chain.work
 
     def density(point):
         chain.move_to(point)
         total = 0
-        for row, field in zip(chain.state, chain.fields.values, strict=True):
-            summarise(chain.precision, field[None], summary)
-            total += lee_mitchell.collapsed_density(chain.precision, chain.priors, summary, row, weights)
-            precision = dense_precision(small_lattice(), weights[chain.precision.edge_classes], 0.99)
-            scale = 0.001 + (field - row[0]) @ precision @ (field - row[0]) / 2
-            total += stats.invgamma(3.001, scale=scale).logpdf(row[1]) + stats.norm(0, 1e5**0.5).logpdf(
-                row[0]
-            )
+        for visit, (field, mu, variance, _) in enumerate(zip(*state, strict=True)):
+            summarise(data.precision, state.fields, work.statistics, visit)
+            total += collapsed_density(state, data, work, visit)
+            precision = dense_precision(small_lattice(), work.weights[data.precision.edge_classes], 0.99)
+            scale = 0.001 + (field - mu) @ precision @ (field - mu) / 2
+            total += stats.invgamma(3.001, scale=scale).logpdf(variance) + MU_PRIOR.logpdf(mu)
         return total
 
     assert_same_differences(model, density, [first, second], lambda point: np.log(point["alpha"]).sum())
+
+
+def test_the_density_with_the_hidden_points_integrated_out():
+    lattice = small_lattice(2)
+    model = vf.lee_mitchell(small_eye(), lattice=lattice)
+    chain, first, second = two_points(model)
+    data = chain.data
+
+    def density(point):
+        chain.move_to(point)
+        total = 0
+        for hidden, field, mu, variance, log_alpha in zip(data.hidden.mask, *chain.state, strict=True):
+            marginal = condition_on_read(data.precision, log_alpha, mu, field, hidden, chain.work.conditional)
+            total += read_density(data.prior, marginal, log_alpha, variance) + MU_PRIOR.logpdf(mu)
+            if hidden.any():
+                weights = 1.0 * (np.exp(-lattice.dissimilarity @ np.exp(log_alpha)) >= 0.5)
+                cov = variance * np.linalg.inv(dense_precision(lattice, weights, 0.99))
+                total += stats.multivariate_normal(*conditional(mu, cov, field, hidden)).logpdf(field[hidden])
+        return total
+
+    def log_jacobian(point):
+        return np.log(point["alpha"]).sum() + np.log(point["field_variance"]).sum()
+
+    assert_same_differences(model, density, [first, second], log_jacobian)

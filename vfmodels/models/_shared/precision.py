@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Problem
+from vfmodels.models._shared.weights import CUT
 from vfmodels.numerics.jit import kernel, lean_kernel
 from vfmodels.numerics.linalg.sparse import Pattern, analyse, assemble, factorise, solve_upper
 
-_CUT = math.log(2)
 # Cubic interpolation on this grid of log α is good to about 1e-8.
 _FIRST_KNOT, _KNOT_SPACING, _KNOTS = -8.0, 0.01, 1600
 
@@ -22,7 +22,7 @@ class Precision(NamedTuple):
     pattern: Pattern
     classes: NDArray  # (metric, class), sorted
     edge_classes: NDArray
-    neighbour_starts: NDArray
+    neighbour_starts: NDArray  # where each location's part of the next two arrays begins, and the end
     neighbours: NDArray
     neighbour_classes: NDArray
     rho: float
@@ -41,11 +41,8 @@ def precision_of(problem: Problem) -> Precision:
         ends[order, 1],
         np.tile(edge_classes, 2)[order],
     )
-    pattern, rho, binary = (
-        analyse(edges, size),
-        float(problem.options["rho"]),
-        problem.options["weights"] == "binary",
-    )
+    pattern = analyse(edges, size)
+    rho, binary = float(problem.options["rho"]), problem.options["weights"] == "binary"
     if classes.shape[1] > 1:
         weights = np.empty((0, len(classes)))
     elif binary:
@@ -59,7 +56,7 @@ def precision_of(problem: Problem) -> Precision:
 
 
 @lean_kernel
-def _fade(distance: float) -> float:
+def _exp_of_minus(distance: float) -> float:
     """exp(−distance), to 1e-13 of itself or 5e-18, in a form that vectorises as the C library's does not."""
     x = min(distance, 40.0) / -128
     value = 1 / 40320 + x * (1 / 362880 + x * (1 / 3628800 + x * (1 / 39916800 + x / 479001600)))
@@ -81,13 +78,13 @@ def weigh(precision: Precision, log_alpha: NDArray, weights: NDArray) -> float:
     if precision.binary:
         uncut = 0
         for index in range(len(weights)):
-            uncut += weights[index] <= _CUT
-            weights[index] = weights[index] <= _CUT
+            uncut += weights[index] <= CUT
+            weights[index] = weights[index] <= CUT
         if len(table):
             return table[uncut]
     else:
         for index in range(len(weights)):
-            weights[index] = _fade(weights[index])
+            weights[index] = _exp_of_minus(weights[index])
         place = (log_alpha[0] - _FIRST_KNOT) / _KNOT_SPACING
         if 1 <= place < len(table) - 2:
             knot = int(place)
@@ -95,6 +92,19 @@ def weigh(precision: Precision, log_alpha: NDArray, weights: NDArray) -> float:
             outer = u * (u - 1) * ((u + 1) * table[knot + 2] - (u - 2) * table[knot - 1]) / 6
             return outer + (u + 1) * (u - 2) * ((u - 1) * table[knot] - u * table[knot + 1]) / 2
     return _exact_log_determinant(precision.pattern, precision.edge_classes, weights, precision.rho)
+
+
+@lean_kernel
+def site_conditional(
+    precision: Precision, weights: NDArray, values: NDArray, site: int, mu: float
+) -> tuple[float, float]:
+    """Of a N(μ·1, τ²Q⁻¹) field: Qᵢᵢ and bᵢ, where location i given the others is N(bᵢ / Qᵢᵢ, τ² / Qᵢᵢ)."""
+    diagonal, linear = 1 - precision.rho, (1 - precision.rho) * mu
+    for link in range(precision.neighbour_starts[site], precision.neighbour_starts[site + 1]):
+        weight = precision.rho * weights[precision.neighbour_classes[link]]
+        diagonal += weight
+        linear += weight * values[precision.neighbours[link]]
+    return diagonal, linear
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from vfmodels.inference.spec import ModelSpec, Schedule
 from vfmodels.models._shared.leroux_field import likelihood
-from vfmodels.models._shared.leroux_field.predict import replicate, tables
+from vfmodels.models._shared.leroux_field.predict import progression, replicate, tables
 from vfmodels.models._shared.leroux_field.readings import HIDDEN
 from vfmodels.models._shared.response import comparable_family
 from vfmodels.models.lee_mitchell.model import LeeMitchellPriors, lee_mitchell
@@ -22,7 +22,7 @@ SPEC = ModelSpec(
     log_likelihood=likelihood.log_likelihood,
     family=comparable_family,
     deviance=likelihood.deviance,
-    progression=likelihood.progression,
+    progression=progression,
     replicate=replicate,
     tables=tables,
     schedule=lambda problem: Schedule(tune=150, budget=32_000, block=50),

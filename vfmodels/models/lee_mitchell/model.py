@@ -56,9 +56,11 @@ def lee_mitchell(
 ) -> pm.Model:
     """Boundary detection with binary weights, each visit on its own.
 
-    In dB / 10, for visit t:
+    In dB / 10, for visit t, with z the dissimilarity of two neighbours and Q the Leroux precision:
 
-        y_t = max(0, φ_t),   φ_t ~ N(μ_t·1, τ_t² Q(α_t)⁻¹),   w_ij = 1 where exp(−z_ijᵀα_t) ≥ 0.5
+        μ_t ~ normal,   τ_t² ~ inverse gamma,   α_t ~ uniform
+        w_ijt = 1 where exp(−z_ijᵀα_t) ≥ 0.5, else 0
+        y_t = max(0, y*_t),   y*_t ~ N(μ_t·1, τ_t² Q(α_t)⁻¹)
 
     Args:
         eye: The visual fields of one eye.
@@ -73,20 +75,17 @@ def lee_mitchell(
             "0 dB: leave it out, or use stbound."
         )
     z, by_metric = data["dissimilarity"].values, metric_dims(data)
+    alpha_upper = largest_alpha(z, priors.alpha_upper).squeeze()
 
     with pm.Model(coords=reading_coords(data) | {"metric": data["metric"].values}) as model:
         mu = pm.Normal("field_mean", priors.mu_mean, np.sqrt(priors.mu_variance), dims="visit")
         variance = pm.InverseGamma("field_variance", *priors.tau_squared, dims="visit")
-        alpha = pm.Uniform(
-            "alpha", 0, largest_alpha(z, priors.alpha_upper).squeeze(), dims=("visit", *by_metric)
-        )
-        observe_field(
-            data, edge_weights(with_metric_axis(alpha, data), z, "binary"), mu, variance, rho, "tobit"
-        )
+        alpha = pm.Uniform("alpha", 0, alpha_upper, dims=("visit", *by_metric))
+        w = edge_weights(with_metric_axis(alpha, data), z, "binary")
+        observe_field(data, w, mu, variance, rho, "tobit")
 
         pm.Deterministic("mu", paper_unit("tobit") * mu, dims="visit")
         pm.Deterministic("tau", paper_unit("tobit") * pt.sqrt(variance), dims="visit")
         pm.Deterministic("alpha_cv", alpha.std(axis=0, ddof=1) / alpha.mean(axis=0), dims=by_metric or None)
-    return declare(
-        model, Problem(data, {"family": "tobit", "weights": "binary", "rho": rho}, priors), __name__
-    )
+    options = {"family": "tobit", "weights": "binary", "rho": rho}
+    return declare(model, Problem(data, options, priors), __name__)

@@ -1,7 +1,7 @@
-"""Lee-Mitchell's compound steps.
+"""Lee-Mitchell's sampler. `sweep` lists its moves, and docs/samplers/lee-mitchell.md derives them.
 
-The likelihood is a step function of α, often with distant modes, so α makes long jumps with τ² integrated
-out. Hidden points suit only the boundaries that they were drawn under, so it also jumps together with them.
+The visits are independent. The likelihood is a step function of α, often with distant modes, so α takes long
+steps with τ² integrated out.
 """
 
 import math
@@ -13,21 +13,32 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Draws, Problem
-from vfmodels.models._shared.leroux_field.field import (
-    Fields,
-    keep_hidden,
-    move_hidden,
-    quadratic_form,
-    reported,
-    set_hidden,
+from vfmodels.models._shared.leroux_field.draws import reported
+from vfmodels.models._shared.leroux_field.hidden import (
+    Conditional,
+    Field,
+    Hidden,
+    Marginal,
+    condition_on_read,
+    impute_hidden,
+    marginal_density,
+    room_for_conditional,
     starting_fields,
+)
+from vfmodels.models._shared.leroux_field.readings import HIDDEN
+from vfmodels.models._shared.leroux_field.statistics import (
+    Statistics,
+    likelihood_of_mu,
+    quadratic_form,
+    room_for_statistics,
     summarise,
 )
-from vfmodels.models._shared.leroux_field.likelihood import seen_terms, walk_hidden
 from vfmodels.models._shared.precision import Precision, precision_of, weigh
 from vfmodels.models._shared.weights import largest_alpha
-from vfmodels.numerics.arrays import copy_into
-from vfmodels.numerics.jit import kernel, lean_kernel
+from vfmodels.numerics.arrays import copy_into, room_for_draws
+from vfmodels.numerics.jit import lean_kernel
+from vfmodels.numerics.mcmc.conjugate import draw_scalar_normal
+from vfmodels.numerics.mcmc.ghk import Orthant, draw_ghk, log_weight
 from vfmodels.numerics.mcmc.metropolis import accepts, random_step
 
 _SWEEPS_A_DRAW = 2
@@ -35,147 +46,201 @@ _ALPHA_STEPS = 8
 _JOINT_STEPS = 2
 
 
-class Priors(NamedTuple):
-    log_upper: NDArray
+class State(NamedTuple):
+    """By visit, on the paper's scale."""
+
+    fields: NDArray  # (visit, location), completed by the hidden points
+    mu: NDArray
+    variance: NDArray  # τ²
+    log_alpha: NDArray  # (visit, metric)
+
+
+class Prior(NamedTuple):
+    log_alpha_upper: NDArray
     mu_mean: float
     mu_variance: float
-    shape: float
+    shape: float  # of τ²
     scale: float
 
 
-class LeeMitchellChain:
-    """The state is (μ, τ², log α...) by visit."""
+class Data(NamedTuple):
+    precision: Precision
+    hidden: Hidden
+    prior: Prior
 
+
+class Workspace(NamedTuple):
+    """All but `statistics` are for the visit at hand."""
+
+    statistics: Statistics
+    weights: NDArray
+    conditional: Conditional
+    trial_field: NDArray
+    trial_log_alpha: NDArray
+
+
+class LeeMitchellChain:
     def __init__(self, problem: Problem, rng: Generator) -> None:
         self._problem, self._rng = problem, rng
-        self.precision, self.fields = precision_of(problem), starting_fields(problem, rng)
-        given, values = problem.priors, self.fields.values
-        log_upper = np.log(largest_alpha(problem.data["dissimilarity"].values, given.alpha_upper))
-        self.priors = Priors(log_upper, *map(float, (given.mu_mean, given.mu_variance, *given.tau_squared)))
-        log_alpha = log_upper - rng.uniform(0, 5, (len(values), len(log_upper)))
-        self.state = np.column_stack(
-            [rng.normal(values.mean(axis=1)), rng.lognormal(size=len(values)), log_alpha]
+        priors, precision = problem.priors, precision_of(problem)
+        fields, hidden = starting_fields(problem, rng)
+        (visits, locations), (metrics, classes) = fields.shape, precision.classes.shape
+        upper = np.log(largest_alpha(problem.data["dissimilarity"].values, priors.alpha_upper))
+        prior = Prior(upper, *map(float, (priors.mu_mean, priors.mu_variance, *priors.tau_squared)))
+        self.data = Data(precision, hidden, prior)
+        self.state = State(
+            fields,
+            log_alpha=upper - rng.uniform(0, 5, (visits, metrics)),
+            mu=rng.normal(fields.mean(axis=1)),
+            variance=rng.lognormal(size=visits),
+        )
+        self.work = Workspace(
+            room_for_statistics(precision, np.ones(visits, dtype=int)),
+            weights=np.empty(classes),
+            conditional=room_for_conditional(precision),
+            trial_field=np.empty(locations),
+            trial_log_alpha=np.empty(metrics),
         )
 
     def move_to(self, values: Mapping[str, NDArray]) -> None:
-        self.state[:] = np.column_stack(
-            [values["field_mean"], values["field_variance"], np.log(values["alpha"])]
-        )
-        set_hidden(self.fields, values)
+        state = self.state
+        state.mu[:], state.variance[:] = values["field_mean"], values["field_variance"]
+        state.log_alpha[:] = np.log(values["alpha"]).reshape(state.log_alpha.shape)
+        if HIDDEN in values:
+            state.fields[self.data.hidden.mask] = values[HIDDEN]
 
     def advance(self, draws: int, tuning: bool) -> Draws:
-        kept, hidden = (
-            np.empty((draws, *self.state.shape)),
-            np.empty((draws, self.fields.hidden_counts.sum())),
-        )
-        _run(self._rng, self.precision, self.fields, self.priors, self.state, kept, hidden)
-        mu, variance = kept[..., 0], kept[..., 1]
-        shared = reported(self._problem, mu, np.sqrt(variance), np.exp(kept[..., 2:]), hidden)
+        fields, mu, variance, log_alpha = kept = room_for_draws(self.state, draws)
+        _run(self._rng, self.state, self.data, self.work, kept)
+        hidden = fields[:, self.data.hidden.mask]
+        shared = reported(self._problem, mu, np.sqrt(variance), np.exp(log_alpha), hidden)
         return {"field_mean": mu, "field_variance": variance} | shared
 
 
-@kernel
-def _run(
-    rng: Generator,
-    precision: Precision,
-    fields: Fields,
-    priors: Priors,
-    state: NDArray,
-    kept: NDArray,
-    hidden: NDArray,
-) -> None:
-    weights, summary = np.empty(precision.classes.shape[1]), np.empty(precision.classes.shape[1] + 3)
-    for draw in range(len(kept)):
-        for visit in range(len(state)):
-            row = state[visit]
+@lean_kernel
+def _run(rng: Generator, state: State, data: Data, work: Workspace, kept: State) -> None:
+    for draw in range(len(kept.mu)):
+        for visit in range(len(state.mu)):
             for _ in range(_SWEEPS_A_DRAW):
-                if fields.hidden_counts[visit]:
-                    _move_with_hidden(rng, precision, fields, priors, visit, row, weights)
-                    weigh(precision, row[2:], weights)
-                    move_hidden(rng, precision, fields, visit, weights, row[0], math.sqrt(row[1]))
-                summarise(precision, fields.values[visit : visit + 1], summary)
-                _move_given_field(rng, precision, priors, summary, row, weights)
-        copy_into(kept[draw], state)
-        keep_hidden(fields, hidden[draw])
+                sweep(rng, state, data, work, visit)
+        copy_into(kept.fields[draw], state.fields)
+        copy_into(kept.mu[draw], state.mu)
+        copy_into(kept.variance[draw], state.variance)
+        copy_into(kept.log_alpha[draw], state.log_alpha)
 
 
 @lean_kernel
-def collapsed_density(
-    precision: Precision, priors: Priors, summary: NDArray, row: NDArray, weights: NDArray
-) -> float:
-    """The log density of log α given μ and the completed field, with τ² integrated out."""
-    log_determinant = weigh(precision, row[2:], weights)
-    scale = priors.scale + quadratic_form(summary, weights, precision.rho, row[0]) / 2
-    return (
-        _alpha_prior(priors, row) + log_determinant / 2 - (priors.shape + summary[-3] / 2) * math.log(scale)
-    )
+def sweep(rng: Generator, state: State, data: Data, work: Workspace, visit: int) -> None:
+    if data.hidden.counts[visit]:
+        update_alpha_with_hidden(rng, state, data, work, visit)  # block Metropolis-Hastings, GHK proposal
+        impute_field(rng, state, data, work, visit)  # truncated normal, then a scale move
+    summarise(data.precision, state.fields, work.statistics, visit)
+    update_alpha(rng, state, data, work, visit)  # random-walk Metropolis, τ² integrated out
+    draw_variance_and_mu(rng, state, data, work, visit)  # conjugate: inverse gamma, then normal
 
 
 @lean_kernel
-def _alpha_prior(priors: Priors, row: NDArray) -> float:
+def update_alpha_with_hidden(rng: Generator, state: State, data: Data, work: Workspace, visit: int) -> None:
+    """Hidden points suit only the boundaries that they were drawn under, and would hold α in its mode.
+
+    Target: log α, log τ² and the hidden points, given μ.
+    Proposal: a random step in one log α; the τ² that keeps its ratio to the scale of its conditional
+    given the read points; and hidden points from the GHK simulator, whose weight enters the ratio.
+    Jacobian: 1, since log τ² moves by a function of α and α′ alone.
+    """
+    precision, prior, conditional = data.precision, data.prior, work.conditional
+    factor, mean = conditional
+    values, hidden, side = state.fields[visit], data.hidden.mask[visit], data.hidden.side[visit]
+    mu, log_alpha, trial = state.mu[visit], state.log_alpha[visit], work.trial_log_alpha
+    marginal = condition_on_read(precision, log_alpha, mu, values, hidden, conditional)
+    variance = state.variance[visit]
+    relative_variance = variance / (prior.scale + marginal.quadratic / 2)
+    orthant = Orthant(precision.pattern, factor, mean, hidden, side, math.sqrt(variance))
+    density = read_density(prior, marginal, log_alpha, variance) + log_weight(orthant, values)
+    copy_into(work.trial_field, values)
+    for _ in range(_JOINT_STEPS):
+        copy_into(trial, log_alpha)
+        trial[int(rng.random() * len(trial))] += random_step(rng, 0.2, 2.5)
+        if _alpha_prior(prior, trial) == -math.inf:
+            continue
+        marginal = condition_on_read(precision, trial, mu, values, hidden, conditional)
+        variance = relative_variance * (prior.scale + marginal.quadratic / 2)
+        orthant = Orthant(precision.pattern, factor, mean, hidden, side, math.sqrt(variance))
+        proposed = read_density(prior, marginal, trial, variance) + draw_ghk(rng, orthant, work.trial_field)
+        if accepts(rng, proposed - density):
+            density, state.variance[visit] = proposed, variance
+            copy_into(log_alpha, trial)
+            copy_into(values, work.trial_field)
+
+
+@lean_kernel
+def read_density(prior: Prior, marginal: Marginal, log_alpha: NDArray, variance: float) -> float:
+    """The log density of log α, log τ² and the read points, given μ."""
+    variance_prior = -prior.shape * math.log(variance) - prior.scale / variance
+    return _alpha_prior(prior, log_alpha) + variance_prior + marginal_density(marginal, math.sqrt(variance))
+
+
+@lean_kernel
+def _alpha_prior(prior: Prior, log_alpha: NDArray) -> float:
+    """The log density of log α, where α is uniform."""
     total = 0.0
-    for metric, limit in enumerate(priors.log_upper):
-        total += row[2 + metric] if row[2 + metric] < limit else -math.inf
+    for metric, upper in enumerate(prior.log_alpha_upper):
+        total += log_alpha[metric] if log_alpha[metric] < upper else -math.inf
     return total
 
 
 @lean_kernel
-def _move_given_field(
-    rng: Generator, precision: Precision, priors: Priors, summary: NDArray, row: NDArray, weights: NDArray
-) -> None:
-    density = collapsed_density(precision, priors, summary, row, weights)
+def impute_field(rng: Generator, state: State, data: Data, work: Workspace, visit: int) -> None:
+    """Update the hidden points given all else."""
+    weigh(data.precision, state.log_alpha[visit], work.weights)
+    hidden, side, tau = data.hidden.mask[visit], data.hidden.side[visit], math.sqrt(state.variance[visit])
+    field = Field(state.fields[visit], hidden, side, work.weights, state.mu[visit], tau)
+    impute_hidden(rng, data.precision, field, work.trial_field)
+
+
+@lean_kernel
+def update_alpha(rng: Generator, state: State, data: Data, work: Workspace, visit: int) -> None:
+    """τ² must be drawn afresh next.
+
+    Target: `collapsed_density`, which holds the Jacobian of the logarithm.
+    Proposal: a random step in one log α.
+    """
+    log_alpha, density = state.log_alpha[visit], collapsed_density(state, data, work, visit)
     for _ in range(_ALPHA_STEPS):
-        for column in range(2, len(row)):
-            old = row[column]
-            row[column] += random_step(rng, 0.1, 3.0)
-            proposed = collapsed_density(precision, priors, summary, row, weights)
+        for metric, old in enumerate(log_alpha):
+            log_alpha[metric] += random_step(rng, 0.1, 3.0)
+            proposed = collapsed_density(state, data, work, visit)
             if accepts(rng, proposed - density):
                 density = proposed
             else:
-                row[column] = old
-    weigh(precision, row[2:], weights)
-    scale = priors.scale + quadratic_form(summary, weights, precision.rho, row[0]) / 2
-    row[1] = scale / rng.standard_gamma(priors.shape + summary[-3] / 2)
-    information = (1 - precision.rho) / row[1]
-    total = 1 / priors.mu_variance + information * summary[-3]
-    row[0] = (priors.mu_mean / priors.mu_variance + information * summary[-2]) / total
-    row[0] += rng.standard_normal() / math.sqrt(total)
+                log_alpha[metric] = old
 
 
-@kernel
-def _move_with_hidden(
-    rng: Generator,
-    precision: Precision,
-    fields: Fields,
-    priors: Priors,
-    visit: int,
-    row: NDArray,
-    weights: NDArray,
-) -> None:
-    """Propose α, τ² to suit it, and new hidden points from the GHK simulator, whose weights correct it."""
-    values, hidden, side = fields.values[visit], fields.hidden[visit], fields.side[visit]
-    factor, centre = np.empty(len(precision.pattern.rows)), np.empty(len(values))
-    trial, trial_values = row.copy(), values.copy()
-    density = misfit = 0.0
-    # The first pass scores the present state.
-    for attempt in range(_JOINT_STEPS + 1):
-        if attempt:
-            copy_into(trial, row)
-            trial[2 + int(rng.random() * (len(row) - 2))] += random_step(rng, 0.2, 2.5)
-        proposed = _alpha_prior(priors, trial)
-        if proposed == -math.inf:
-            continue
-        log_determinant = weigh(precision, trial[2:], weights)
-        seen, constant, new_misfit = seen_terms(precision, weights, values, hidden, trial[0], factor, centre)
-        new_misfit += 2 * priors.scale
-        if attempt:
-            # Keeping misfit / τ² as it is shears log τ², with a Jacobian of 1.
-            trial[1] *= new_misfit / misfit
-        proposed += (log_determinant + constant - new_misfit / trial[1]) / 2
-        proposed -= (priors.shape + seen / 2) * math.log(trial[1])
-        tau = math.sqrt(trial[1])
-        proposed += walk_hidden(rng, precision, factor, hidden, side, centre, tau, trial_values, attempt > 0)
-        if attempt == 0 or accepts(rng, proposed - density):
-            density, misfit = proposed, new_misfit
-            copy_into(row, trial)
-            copy_into(values, trial_values)
+@lean_kernel
+def collapsed_density(state: State, data: Data, work: Workspace, visit: int) -> float:
+    """The log density of log α given μ and the completed field, with τ² integrated out."""
+    log_determinant = weigh(data.precision, state.log_alpha[visit], work.weights)
+    shape, scale = _variance_conditional(data.prior, work.statistics, visit, work.weights, state.mu[visit])
+    return _alpha_prior(data.prior, state.log_alpha[visit]) + log_determinant / 2 - shape * math.log(scale)
+
+
+@lean_kernel
+def _variance_conditional(
+    prior: Prior, statistics: Statistics, visit: int, weights: NDArray, mu: float
+) -> tuple[float, float]:
+    """The shape and the scale of τ²'s inverse gamma, given the completed field."""
+    quadratic = quadratic_form(statistics, visit, weights, mu)
+    return prior.shape + statistics.points[visit] / 2, prior.scale + quadratic / 2
+
+
+@lean_kernel
+def draw_variance_and_mu(rng: Generator, state: State, data: Data, work: Workspace, visit: int) -> None:
+    """Gibbs draws of τ², and then of μ."""
+    prior = data.prior
+    weigh(data.precision, state.log_alpha[visit], work.weights)
+    shape, scale = _variance_conditional(prior, work.statistics, visit, work.weights, state.mu[visit])
+    state.variance[visit] = scale / rng.standard_gamma(shape)
+    mean, information = likelihood_of_mu(work.statistics, visit, state.variance[visit])
+    state.mu[visit] = draw_scalar_normal(
+        rng, 1 / prior.mu_variance + information, prior.mu_mean / prior.mu_variance + information * mean
+    )

@@ -20,7 +20,7 @@ def simulate(
     random_seed: int | np.random.Generator | None = None,
 ) -> xr.Dataset:
     """One eye. `mu` and `tau` (dB) and `alpha` (for every metric) are each one number, or one a visit."""
-    data = bare_lattice(lattice)
+    rng, data = np.random.default_rng(random_seed), bare_lattice(lattice)
     mu, tau, alpha = (np.full(np.shape(times), value, dtype=float) for value in (mu, tau, alpha))
-    latent = draw_latent(data, mu, tau, alpha[:, None], "binary", rho, np.random.default_rng(random_seed))
+    latent = draw_latent(data, mu, tau, alpha[:, None], weights="binary", rho=rho, rng=rng)
     return simulated_eye(latent, times, lattice, mu=("visit", mu), tau=("visit", tau), alpha=("visit", alpha))

@@ -2,7 +2,7 @@
 
 from vfmodels.inference.spec import ModelSpec, Schedule
 from vfmodels.models._shared.leroux_field import likelihood
-from vfmodels.models._shared.leroux_field.predict import tables
+from vfmodels.models._shared.leroux_field.predict import progression, tables
 from vfmodels.models._shared.leroux_field.readings import HIDDEN
 from vfmodels.models._shared.response import comparable_family
 from vfmodels.models.stbound.model import StboundPriors, stbound
@@ -23,7 +23,7 @@ SPEC = ModelSpec(
     log_likelihood=likelihood.log_likelihood,
     family=comparable_family,
     deviance=likelihood.deviance,
-    progression=likelihood.progression,
+    progression=progression,
     tables=tables,
     forecast=forecast,
     schedule=lambda problem: Schedule(tune=150, budget=32_000, block=100),

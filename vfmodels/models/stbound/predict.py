@@ -20,7 +20,8 @@ def forecast(problem: Problem, posterior: xr.Dataset, times: NDArray, rng: Gener
     # One time at once, since each draw has a weight for every edge.
     for index in range(len(times)):
         mu, scales = theta[:, :, index, 0], np.exp(np.minimum(theta[:, :, index, 1:], _LARGEST_LOG))
-        latent[:, :, index] = draw_latent(data, mu, scales[..., 0], scales[..., 1:], weights, rho, rng)
+        tau, alpha = scales[..., 0], scales[..., 1:]
+        latent[:, :, index] = draw_latent(data, mu, tau, alpha, weights=weights, rho=rho, rng=rng)
     return as_forecast(problem, paper_unit(problem.options["family"]) * latent)
 
 
@@ -37,10 +38,11 @@ def theta_at(problem: Problem, posterior: xr.Dataset, times: NDArray, rng: Gener
             continue
         before, after = max(t for t in known if t < time), min(t for t in known if t > time)
         left, right = np.exp(-decay * (time - before)), np.exp(-decay * (after - time))
-        left_room, right_room, room = (
+        # 1 − r² over the gap on each side, and over both: the bridge of an Ornstein-Uhlenbeck process.
+        left_variance, right_variance, variance = (
             -np.expm1(-2 * decay * gap) for gap in (time - before, after - time, after - before)
         )
-        mean = (left * right_room * known[before] + right * left_room * known[after]) / room
+        mean = (left * right_variance * known[before] + right * left_variance * known[after]) / variance
         noise = np.einsum("...ij,...j->...i", lower, rng.standard_normal(delta.shape))
-        known[time] = mean + np.sqrt(left_room * right_room / room) * noise
+        known[time] = mean + np.sqrt(left_variance * right_variance / variance) * noise
     return np.stack([delta + known[time] for time in times.tolist()], axis=2)

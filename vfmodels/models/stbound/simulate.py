@@ -37,12 +37,12 @@ def simulate(
     covariance = np.diag(np.repeat([0.05, 0.03, 0.2], counts)) if T is None else np.asarray(T)
     distinct, occasion = np.unique(times, return_inverse=True)
     theta = rng.multivariate_normal(np.zeros(len(mean)), covariance, len(distinct))
-    for index, memory in enumerate(np.exp(-phi * np.diff(distinct)), start=1):
-        theta[index] = memory * theta[index - 1] + np.sqrt(1 - memory**2) * theta[index]
+    for index, correlation in enumerate(np.exp(-phi * np.diff(distinct)), start=1):
+        theta[index] = correlation * theta[index - 1] + np.sqrt(1 - correlation**2) * theta[index]
     theta = (mean + theta)[occasion]
     mu, tau, alpha = unit * theta[:, 0], unit * np.exp(theta[:, 1]), np.exp(theta[:, 2:])
     return simulated_eye(
-        draw_latent(data, mu, tau, alpha, weights, rho, rng),
+        draw_latent(data, mu, tau, alpha, weights=weights, rho=rho, rng=rng),
         times,
         lattice,
         family,

@@ -15,10 +15,20 @@ from vfmodels.models._shared.weights import edge_weights, with_metric_axis
 def replicate(problem: Problem, posterior: xr.Dataset, visits: NDArray, rng: Generator) -> xr.DataArray:
     mu, tau, alpha = (posterior[name].values[:, :, visits] for name in ("mu", "tau", "alpha"))
     data, options = problem.data, problem.options
-    latent = draw_latent(
-        data, mu, tau, with_metric_axis(alpha, data), options["weights"], options["rho"], rng
-    )
+    alpha = with_metric_axis(alpha, data)
+    latent = draw_latent(data, mu, tau, alpha, weights=options["weights"], rho=options["rho"], rng=rng)
     return as_forecast(problem, latent)
+
+
+def progression(problem: Problem, posterior: xr.Dataset) -> dict[str, float]:
+    """The posterior mean and SD of α's coefficient of variation; with several metrics, of each."""
+    by_metric = with_metric_axis(posterior["alpha_cv"].values, problem.data)
+    metrics = {}
+    for index, metric in enumerate(problem.data["metric"].values):
+        suffix = f"_{metric}" if index else ""
+        metrics[f"alpha_cv_mean{suffix}"] = by_metric[..., index].mean()
+        metrics[f"alpha_cv_sd{suffix}"] = by_metric[..., index].std(ddof=1)
+    return metrics
 
 
 def tables(problem: Problem) -> dict[str, Table]:
