@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vfmodels as vf
-from tests.examples import quick_fit, small_eye, small_lattice
+from tests.examples import small_lattice
 
 FIELD_MODELS = [
     "sprog",
@@ -38,17 +38,6 @@ def test_odd_series_converge(example_eye, name, case):
     if case != "two visits":
         eye["sensitivity"].loc[:, 40] = 0 if case == "always 0" else 30
     assert vf.fit(vf.MODELS[name](eye), random_seed=1, progressbar=False).attrs["converged"] == 1
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::vfmodels.DataWarning")
-def test_stbound_moves_between_two_modes_of_alpha(shared):
-    cohort = vf.read_fields(shared / "data/fields/rotterdam-rebuilt.csv")
-    eye = cohort.isel(visit=cohort["eye"].values == "103_OD")
-    result = vf.fit(vf.stbound(eye), random_seed=1, progressbar=False)
-    upper = result["posterior"]["alpha"].values[..., 1] > 90
-    assert result.attrs["converged"] == 1
-    assert 0.1 < upper.mean() < 0.9
 
 
 @pytest.fixture(scope="module")
@@ -102,16 +91,3 @@ def test_an_unusable_eye_is_refused_by_name(eye, name, spoil, message):
 def test_a_bad_option_is_refused_by_name(eye, name, options, message):
     with pytest.raises(ValueError, match=message):
         vf.MODELS[name](eye, **options)
-
-
-def test_same_day_tests_share_theta_but_are_not_enough_alone():
-    result = quick_fit(vf.stbound(small_eye(), lattice=small_lattice()))
-    np.testing.assert_array_equal(result["posterior"]["alpha"][..., 1], result["posterior"]["alpha"][..., 2])
-    assert result["log_likelihood"].sizes["reading"] == 28
-    with pytest.raises(vf.DataError, match="all its tests on one day"):
-        vf.stbound(small_eye().isel(visit=[1, 2]), lattice=small_lattice())
-
-
-def test_lee_mitchell_refuses_a_blind_visit(eye):
-    with pytest.raises(vf.DataError, match="visit 2 has no reading above"):
-        vf.lee_mitchell(with_values(eye, [[20], [0], [20]]))

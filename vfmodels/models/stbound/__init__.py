@@ -7,7 +7,7 @@ from vfmodels.models._shared.leroux_field.readings import HIDDEN
 from vfmodels.models._shared.response import comparable_family
 from vfmodels.models.stbound.model import StboundPriors, stbound
 from vfmodels.models.stbound.predict import forecast
-from vfmodels.models.stbound.sampler import StboundChain
+from vfmodels.models.stbound.sampler.chain import StboundChain
 from vfmodels.models.stbound.simulate import simulate
 
 __all__ = ["StboundPriors", "stbound"]

@@ -19,7 +19,7 @@ from vfmodels.models._shared.eye import check_choice, on_lattice, one_eye, readi
 from vfmodels.models._shared.leroux_field.readings import observe_field
 from vfmodels.models._shared.response import FAMILIES, Family, paper_unit
 from vfmodels.models._shared.weights import Weights, check_weights, edge_weights, metric_dims
-from vfmodels.models.stbound.coordinates import ShocksOfMu
+from vfmodels.models.stbound.coordinates import NonCentredMu
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,12 @@ def stbound(
 ) -> pm.Model:
     """Spatiotemporal boundary detection: a CAR field at each visit, whose parameters drift in time.
 
-    In dB / 10, for visit t:
+    In dB / 10, for visit t, with z the dissimilarity of two neighbours and Q the Leroux precision:
 
-        y_t = max(0, φ_t),   φ_t ~ N(μ_t·1, τ_t² Q(α_t)⁻¹)
-        θ_t = (μ_t, log τ_t, log α_t),   vec θ ~ N(1 ⊗ δ, Σ(φ) ⊗ T)
+        δ ~ normal,   T ~ inverse Wishart,   φ ~ uniform
+        vec θ ~ N(1 ⊗ δ, Σ(φ) ⊗ T),   θ_t = (μ_t, log τ_t, log α_t)
+        w_ijt = exp(−z_ijᵀα_t)
+        y_t = max(0, y*_t),   y*_t ~ N(μ_t·1, τ_t² Q(α_t)⁻¹)
 
     Args:
         eye: The visual fields of one eye.
@@ -111,10 +113,11 @@ def stbound(
         else:
             decay = -pt.log(pm.Uniform("phi", np.exp(-fastest), np.exp(-slowest)))
         theta = SeparableProcess(
-            "theta", times, delta, T, decay, dims=("occasion", "component"), default_transform=ShocksOfMu()
+            "theta", times, delta, T, decay, dims=("occasion", "component"), default_transform=NonCentredMu()
         )
         mu, tau, alpha = theta[occasion, 0], pt.exp(theta[occasion, 1]), pt.exp(theta[occasion, 2:])
-        observe_field(data, edge_weights(alpha, z, weights), mu, tau**2, rho, family)
+        w = edge_weights(alpha, z, weights)
+        observe_field(data, w, mu, tau**2, rho, family)
 
         by_metric = metric_dims(data)
         pm.Deterministic("mu", paper_unit(family) * mu, dims="visit")
