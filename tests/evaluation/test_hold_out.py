@@ -94,6 +94,15 @@ def test_readings_are_matched_to_a_lattice_by_label():
     assert vf.hold_out(shuffled, models, **QUICK).equals(vf.hold_out(small_eye(), models, **QUICK))
 
 
+def test_rows_that_score_different_readings_are_not_ranked_in_silence(eye):
+    models = {
+        "all": "pointwise_linear",
+        "some": lambda data: vf.pointwise_linear(data.isel(location=slice(9))),
+    }
+    with pytest.warns(vf.ComparisonWarning, match="different `readings`"):
+        assert vf.hold_out(eye, models, **QUICK)["readings"].to_dict() == {"all": 52, "some": 9}
+
+
 def test_a_cohort_of_fields_is_pooled_over_the_eyes_that_every_model_can_take(eye):
     values, times = eye["sensitivity"].values, eye["time"].values
     other = np.where(np.arange(52) < 30, values[::-1] / 2, np.nan)

@@ -65,6 +65,18 @@ def test_a_change_that_leaves_the_likelihood_gives_the_factorys_criteria(change,
     assert vf.compare({"changed": result, "original": expected})["loo_diff"].max() == pytest.approx(0)
 
 
+@pytest.mark.slow
+def test_a_fixed_variable_that_the_likelihood_uses_enters_at_its_value():
+    model = vf.shreve(vf.simulate("shreve", eyes=3, visits=4, random_seed=1))
+    name = next(rv.name for rv in model.free_RVs if rv.ndim == 0)
+    result, expected = quick_fit(pm.do(model, {name: 1.0}), draws=15), quick_fit(model, draws=15)
+    assert (result.attrs["model"], name in result["posterior"]) == ("custom", False)
+    assert vf.dic(result)["dic"] != pytest.approx(vf.dic(expected)["dic"])
+    expected["posterior"][name].values[:] = 1.0
+    np.testing.assert_allclose(vf.dic(result), vf.dic(expected), rtol=1e-5)
+    assert result["log_likelihood"]["thickness"].shape == expected["log_likelihood"]["thickness"].shape
+
+
 @pytest.mark.parametrize(
     "change",
     [

@@ -44,8 +44,8 @@ def fit_cohort(
 
     Args:
         cohort: Visual fields.
-        models: Names, with any options as on the command line (`"stbound:temporal=ar1"`); or, by label,
-            names or functions from one eye to a model, such as `functools.partial(vf.spcp, rho=0.9)`.
+        models: Names, with any options as on the command line (`"NAME:option=value"`); or, by label,
+            names or functions from one eye to a model, such as a `functools.partial` of a factory.
         out: A folder that receives each result as it comes. A later run into it does only what is missing,
             failed or damaged, or has changed in its data, model, options, priors, seed or sampler settings.
         save_fits: Whether to keep every fit there too, for `load`.

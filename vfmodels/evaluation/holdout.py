@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from vfmodels.data.contract import DAYS_PER_YEAR, kind_of, list_some, readings_of, split_eyes
-from vfmodels.errors import DataError, DataWarning
+from vfmodels.errors import ComparisonWarning, DataError, DataWarning
 from vfmodels.evaluation import scores
 from vfmodels.evaluation.fitted import unpack
 from vfmodels.evaluation.predictive import forecaster, visit_draws, visits_of
@@ -45,8 +45,8 @@ def hold_out(
 
     Args:
         data: Fields or thickness, of one eye or a cohort. Fields are fitted eye by eye.
-        models: Names, with any options as on the command line (`"stbound:temporal=ar1"`); or, by label,
-            names or functions from data to a model, such as `functools.partial(vf.sprog, lattice=mine)`.
+        models: Names, with any options as on the command line (`"NAME:option=value"`); or, by label,
+            names or functions from data to a model, such as a `functools.partial` of a factory.
         visits: How many to hold out. Tests on the same day as one of them are held out too.
         random_seed: For each fit and its forecast.
         **sampler: For `fit`.
@@ -61,6 +61,7 @@ def hold_out(
 
     Warns:
         DataWarning: Naming the eyes of a cohort that could not be scored.
+        ComparisonWarning: If a function leaves out locations that another keeps.
     """
     factories = {
         label: factory_named(model) if isinstance(model, str) else model
@@ -94,7 +95,13 @@ def hold_out(
             f"{len(refusals)} of {len(parts)} eyes are left out for every model: {list_some(list(refusals))}."
         )
         warnings.warn(f"{message} {reasons}", DataWarning, stacklevel=2)
-    return _pooled(pd.DataFrame(rows))
+    table = _pooled(pd.DataFrame(rows))
+    if table["readings"].nunique() > 1:
+        message = (
+            "Some models leave out locations, so the rows score different `readings` and cannot be ranked."
+        )
+        warnings.warn(message, ComparisonWarning, stacklevel=2)
+    return table
 
 
 def last_visits(data: xr.Dataset, count: int) -> NDArray:

@@ -55,7 +55,9 @@ def fit(
         ConvergenceWarning: If it is 0.
     """
     if not isinstance(model, pm.Model):
-        raise TypeError(f"`fit` takes a model, such as `vf.sprog(eye)`, not a {type(model).__name__}.")
+        raise TypeError(
+            f"`fit` takes a model, as a factory in `vf.MODELS` builds it, not a {type(model).__name__}."
+        )
     check_method(method)
     check_counts(draws=(draws, 1), tune=(tune, 0), chains=(chains, 1), cores=(cores, 1))
     chosen = _choose(method, model, declaration_of(model))
