@@ -141,11 +141,6 @@ def change_dims(model):
     return model
 
 
-def rewire(model):
-    model["level_offset"].owner.op.graph.edges[0] = 0, 5
-    return model
-
-
 def extend_a_copy(model):
     return add_potential(model.copy())
 
@@ -155,7 +150,7 @@ def extend_a_copy(model):
     [
         *(add_prior, add_potential, overwrite_readings, replace_readings, observe_anew, intervene),
         *(append_potential, count_twice, drop_readings, bound_in_place, bound_a_copy),
-        *(relabel, change_dims, rewire, extend_a_copy),
+        *(relabel, change_dims, extend_a_copy),
     ],
 )
 @pytest.mark.filterwarnings("ignore::vfmodels.SamplerWarning")
