@@ -10,6 +10,7 @@ from tests.oracles import conditional, dense_precision
 from vfmodels.models._shared.leroux_field.hidden import condition_on_read
 from vfmodels.models._shared.leroux_field.statistics import summarise
 from vfmodels.models.lee_mitchell.sampler import collapsed_density, read_density
+from vfmodels.numerics.mcmc.ghk import Orthant
 
 MU_PRIOR = stats.norm(0, 1e5**0.5)
 
@@ -37,13 +38,14 @@ def test_the_density_with_the_hidden_points_integrated_out():
     lattice = small_lattice(2)
     model = vf.lee_mitchell(small_eye(), lattice=lattice)
     chain, first, second = two_points(model)
-    data = chain.data
+    data, work = chain.data, chain.work
 
     def density(point):
         chain.move_to(point)
         total = 0
-        for hidden, field, mu, variance, log_alpha in zip(data.hidden.mask, *chain.state, strict=True):
-            marginal = condition_on_read(data.precision, log_alpha, mu, field, hidden, chain.work.conditional)
+        for hidden, side, _, field, mu, variance, log_alpha in zip(*data.hidden, *chain.state, strict=True):
+            orthant = Orthant(data.precision.pattern, work.factor, work.mean, hidden, side)
+            marginal = condition_on_read(data.precision, log_alpha, mu, field, orthant)
             total += read_density(data.prior, marginal, log_alpha, variance) + MU_PRIOR.logpdf(mu)
             if hidden.any():
                 weights = 1.0 * (np.exp(-lattice.dissimilarity @ np.exp(log_alpha)) >= 0.5)

@@ -15,14 +15,12 @@ from numpy.typing import NDArray
 from vfmodels.inference.spec import Draws, Problem
 from vfmodels.models._shared.leroux_field.draws import reported
 from vfmodels.models._shared.leroux_field.hidden import (
-    Conditional,
     Field,
     Hidden,
     Marginal,
     condition_on_read,
     impute_hidden,
     marginal_density,
-    room_for_conditional,
     starting_fields,
 )
 from vfmodels.models._shared.leroux_field.readings import HIDDEN
@@ -38,7 +36,7 @@ from vfmodels.models._shared.weights import largest_alpha
 from vfmodels.numerics.arrays import copy_into, room_for_draws
 from vfmodels.numerics.jit import lean_kernel
 from vfmodels.numerics.mcmc.conjugate import draw_scalar_normal
-from vfmodels.numerics.mcmc.ghk import Orthant, draw_ghk, log_weight
+from vfmodels.numerics.mcmc.ghk import Orthant, ghk
 from vfmodels.numerics.mcmc.metropolis import accepts, random_step
 
 _SWEEPS_A_DRAW = 2
@@ -74,7 +72,8 @@ class Workspace(NamedTuple):
 
     statistics: Statistics
     weights: NDArray
-    conditional: Conditional
+    factor: NDArray  # of the hidden points' precision, given the read ones
+    mean: NDArray  # likewise
     trial_field: NDArray
     trial_log_alpha: NDArray
 
@@ -92,12 +91,13 @@ class LeeMitchellChain:
             fields,
             log_alpha=upper - rng.uniform(0, 5, (visits, metrics)),
             mu=rng.normal(fields.mean(axis=1)),
-            variance=rng.lognormal(size=visits),
+            variance=rng.lognormal(np.zeros(visits)),
         )
         self.work = Workspace(
             room_for_statistics(precision, np.ones(visits, dtype=int)),
             weights=np.empty(classes),
-            conditional=room_for_conditional(precision),
+            factor=np.empty(len(precision.pattern.rows)),
+            mean=np.empty(locations),
             trial_field=np.empty(locations),
             trial_log_alpha=np.empty(metrics),
         )
@@ -148,25 +148,24 @@ def update_alpha_with_hidden(rng: Generator, state: State, data: Data, work: Wor
     given the read points; and hidden points from the GHK simulator, whose weight enters the ratio.
     Jacobian: 1, since log τ² moves by a function of α and α′ alone.
     """
-    precision, prior, conditional = data.precision, data.prior, work.conditional
-    factor, mean = conditional
-    values, hidden, side = state.fields[visit], data.hidden.mask[visit], data.hidden.side[visit]
-    mu, log_alpha, trial = state.mu[visit], state.log_alpha[visit], work.trial_log_alpha
-    marginal = condition_on_read(precision, log_alpha, mu, values, hidden, conditional)
-    variance = state.variance[visit]
+    precision, prior, hidden = data.precision, data.prior, data.hidden
+    values, mu, variance = state.fields[visit], state.mu[visit], state.variance[visit]
+    log_alpha, trial = state.log_alpha[visit], work.trial_log_alpha
+    orthant = Orthant(precision.pattern, work.factor, work.mean, hidden.mask[visit], hidden.side[visit])
+    marginal = condition_on_read(precision, log_alpha, mu, values, orthant)
     relative_variance = variance / (prior.scale + marginal.quadratic / 2)
-    orthant = Orthant(precision.pattern, factor, mean, hidden, side, math.sqrt(variance))
-    density = read_density(prior, marginal, log_alpha, variance) + log_weight(orthant, values)
+    log_weight = ghk(rng, orthant, math.sqrt(variance), values, False)
+    density = read_density(prior, marginal, log_alpha, variance) + log_weight
     copy_into(work.trial_field, values)
     for _ in range(_JOINT_STEPS):
         copy_into(trial, log_alpha)
         trial[int(rng.random() * len(trial))] += random_step(rng, 0.2, 2.5)
         if _alpha_prior(prior, trial) == -math.inf:
             continue
-        marginal = condition_on_read(precision, trial, mu, values, hidden, conditional)
+        marginal = condition_on_read(precision, trial, mu, values, orthant)
         variance = relative_variance * (prior.scale + marginal.quadratic / 2)
-        orthant = Orthant(precision.pattern, factor, mean, hidden, side, math.sqrt(variance))
-        proposed = read_density(prior, marginal, trial, variance) + draw_ghk(rng, orthant, work.trial_field)
+        log_weight = ghk(rng, orthant, math.sqrt(variance), work.trial_field, True)
+        proposed = read_density(prior, marginal, trial, variance) + log_weight
         if accepts(rng, proposed - density):
             density, state.variance[visit] = proposed, variance
             copy_into(log_alpha, trial)

@@ -17,6 +17,7 @@ from vfmodels.models._shared.precision import Precision, by_edge, site_condition
 from vfmodels.models._shared.response import paper_unit
 from vfmodels.numerics.jit import kernel, lean_kernel
 from vfmodels.numerics.linalg.sparse import factorise_part, interpolate
+from vfmodels.numerics.mcmc.ghk import Orthant
 from vfmodels.numerics.mcmc.metropolis import accepts, random_step
 from vfmodels.numerics.mcmc.truncated_normal import draw_on_side
 
@@ -40,13 +41,6 @@ class Field(NamedTuple):
     tau: float
 
 
-class Conditional(NamedTuple):
-    """The normal distribution of a visit's hidden points given its read ones, before their sides count."""
-
-    factor: NDArray  # of their block of Q
-    mean: NDArray  # by location
-
-
 class Marginal(NamedTuple):
     """The density of a visit's read points: exp(log_constant − quadratic / 2τ²) / τ^read."""
 
@@ -68,10 +62,6 @@ def starting_fields(problem: Problem, rng: Generator) -> tuple[NDArray, Hidden]:
     values, hidden = readings_as_fields(problem)
     guesses = np.where(hidden.side == 0, np.nanmean(values), hidden.side * rng.uniform(0.1, 1, values.shape))
     return np.where(hidden.mask, guesses, values), hidden
-
-
-def room_for_conditional(precision: Precision) -> Conditional:
-    return Conditional(np.empty(len(precision.pattern.rows)), np.empty(len(precision.pattern.order)))
 
 
 @lean_kernel
@@ -124,15 +114,13 @@ def scale_hidden(values: NDArray, hidden: NDArray, scale: float) -> None:
 
 @kernel
 def condition_on_read(
-    precision: Precision,
-    log_alpha: NDArray,
-    mu: float,
-    values: NDArray,
-    hidden: NDArray,
-    conditional: Conditional,
+    precision: Precision, log_alpha: NDArray, mu: float, values: NDArray, orthant: Orthant
 ) -> Marginal:
-    """Split one visit's density into the marginal of its read points and the `conditional` of the others."""
-    pattern, rho, (factor, mean) = precision.pattern, precision.rho, conditional
+    """Split one visit's density into the marginal of its read points and the conditional of the hidden.
+
+    Those are the orthant's free nodes. Its factor and its mean are filled in, and its scale is τ.
+    """
+    (pattern, factor, mean, hidden, _), rho = orthant, precision.rho
     by_class = np.empty(precision.classes.shape[1])
     log_determinant = weigh(precision, log_alpha, by_class)
     weights = by_edge(precision.edge_classes, by_class)

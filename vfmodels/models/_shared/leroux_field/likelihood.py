@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Problem
 from vfmodels.models._shared.leroux_field.hidden import (
-    Conditional,
     Hidden,
     condition_on_read,
     marginal_density,
@@ -110,10 +109,11 @@ def _joint_density(
     factor, mean = np.empty(len(precision.pattern.rows)), np.empty(fields.shape[1])
     total = 0.0
     for visit, tau in enumerate(given.tau):
-        mask, log_alpha, mu = hidden.mask[visit], given.log_alpha[visit], given.mu[visit]
-        marginal = condition_on_read(precision, log_alpha, mu, fields[visit], mask, Conditional(factor, mean))
+        orthant = Orthant(precision.pattern, factor, mean, hidden.mask[visit], hidden.side[visit])
+        marginal = condition_on_read(
+            precision, given.log_alpha[visit], given.mu[visit], fields[visit], orthant
+        )
         total += marginal_density(marginal, tau)
         if hidden.counts[visit]:
-            orthant = Orthant(precision.pattern, factor, mean, mask, hidden.side[visit], tau)
-            total += log_probability(rng, orthant, particles)
+            total += log_probability(rng, orthant, tau, particles)
     return total
