@@ -27,12 +27,3 @@ def in_data_units(effects: Any, names: tuple[str, ...], unit: float) -> dict[str
     for name in names[: names.index("log_sd")]:
         named[name] = unit * named[name]
     return named | {"log_sd": named["log_sd"] + np.log(unit)}
-
-
-def curve(effects: dict[str, Any], before: Any, after: Any) -> tuple[Any, Any]:
-    """The mean and the log SD, given the time that has passed before and after the change."""
-    mean = effects["intercept"] + effects["slope"] * after
-    log_sd = effects["log_sd"] + effects["log_sd_slope"] * after
-    if "slope_before" in effects:
-        return mean + effects["slope_before"] * before, log_sd + effects["log_sd_slope_before"] * before
-    return mean, log_sd

@@ -24,7 +24,7 @@ from vfmodels.models._shared.weights import (
     metric_dims,
     with_metric_axis,
 )
-from vfmodels.models.spcp.effects import curve, effect_names, in_data_units
+from vfmodels.models.spcp.effects import effect_names, in_data_units
 from vfmodels.models.spcp.floor import noise_floor
 
 
@@ -74,10 +74,12 @@ def spcp(
 ) -> pm.Model:
     """A change point at each location, smoothed over the field together with the curve around it.
 
-    In dB / 10, with θ_i the latent η_i clipped to the follow-up and u = max(0, x − θ_i):
+    In dB / 10, at location i and time x:
 
-        y = max(0, y*),   y* ~ N(β0_i + β1_i·u, exp(λ0_i + λ1_i·u)²)
+        δ ~ normal,   Σ ~ inverse Wishart,   α ~ uniform
         (β0, β1, λ0, λ1, η) ~ multivariate Leroux(α, δ, Σ)
+        θ_i = η_i clipped to the follow-up,   u = max(0, x − θ_i)
+        y* ~ N(β0_i + β1_i·u, exp(λ0_i + λ1_i·u)²),   y = max(0, y*)
 
     Args:
         eye: The visual fields of one eye.
@@ -115,9 +117,12 @@ def spcp(
             "change_point", pt.clip(named["latent_change_point"], x[0], x[-1]), dims="location"
         )
         u = pt.maximum(0, x[visit] - theta[location])
-        mean, log_sd = curve(
-            {name: values[location] for name, values in named.items()}, x[visit] - u - x[0], u
-        )
+        mean = named["intercept"][location] + named["slope"][location] * u
+        log_sd = named["log_sd"][location] + named["log_sd_slope"][location] * u
+        if slopes_before:
+            before = x[visit] - u - x[0]
+            mean += named["slope_before"][location] * before
+            log_sd += named["log_sd_slope_before"][location] * before
         sd = pt.maximum(pt.exp(log_sd), min_sd)
         observe("sensitivity", mean, sd, readings, family)
     options = {

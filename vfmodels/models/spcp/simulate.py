@@ -9,7 +9,7 @@ from vfmodels.models._shared.precision import draw_fields
 from vfmodels.models._shared.response import Family, paper_unit
 from vfmodels.models._shared.simulation import TIMES, bare_lattice, simulated_eye
 from vfmodels.models._shared.weights import Weights, edge_weights
-from vfmodels.models.spcp.effects import SEVEN, curve, effect_names, in_data_units
+from vfmodels.models.spcp.effects import SEVEN, effect_names, in_data_units
 
 _SIGMA = np.diag([0.1, 0.02, 0.03, 0.005, 1.0])
 
@@ -38,6 +38,8 @@ def simulate(
     effects = in_data_units(np.add(delta, draw_fields(data, by_edge, rho, noise)), names, paper_unit(family))
     effects["change_point"] = np.clip(effects["latent_change_point"], time[0], time[-1])
     u = np.maximum(0, time[:, None] - effects["change_point"])
-    mean, log_sd = curve(effects, time[:, None] - u - time[0], u)
+    before = time[:, None] - u - time[0]
+    mean = effects["intercept"] + effects["slope"] * u + effects.get("slope_before", 0) * before
+    log_sd = effects["log_sd"] + effects["log_sd_slope"] * u + effects.get("log_sd_slope_before", 0) * before
     truth = {name: ("location", values) for name, values in effects.items()}
     return simulated_eye(rng.normal(mean, np.exp(log_sd)), time, lattice, family, **truth)
