@@ -92,8 +92,9 @@ def drift_scores(case, count):
         chain = spec.start_chain(dataclasses.replace(problem, data=data), rng)
         chain.move_to(point)
         if name == "spcp":
-            # A draw is taken where a sweep counts, so a start drawn from the posterior suits any boosts.
-            chain.state.umbrella.boosts[:] = np.linspace(0, 1.5, len(chain.state.umbrella.boosts)) ** 2
+            # A draw is taken where a sweep counts, so a start drawn from the posterior suits any bias.
+            chain.target.umbrella.bias[:] = np.linspace(0, 1.5, len(chain.target.umbrella.bias)) ** 2
+            chain.target.umbrella.schedule.first_review = -1  # so the transport moves need not wait for it
         after = chain.advance(3, False)
         pairs.append(
             [

@@ -9,10 +9,9 @@ from scipy import stats
 import vfmodels as vf
 from tests.examples import small_eye, small_lattice, started_chain
 from tests.models.kernels import assert_same_differences
-from tests.oracles import model_density
+from tests.oracles import dense_precision, model_density
 from vfmodels.models._shared.broken_stick.site import CHANGE, site_likelihood
-from vfmodels.models._shared.precision import weigh
-from vfmodels.models.spcp import field_moves, glide, hyper_moves, leap, scores, site_moves
+from vfmodels.models.spcp.sampler import affine, collapsed, locations, target, transport
 
 
 @pytest.fixture(
@@ -32,12 +31,16 @@ def spcp(request):
 
 def settle(chain, point):
     chain.move_to(point)
-    weigh(chain.precision, chain.state.log_alpha, chain.state.weights)
+    target.refresh_weights(chain.target.precision, chain.state)
     return chain.state
 
 
 def likelihood(chain):
-    return sum(site_likelihood(chain.series, site, row) for site, row in enumerate(chain.state.effects))
+    return sum(site_likelihood(chain.target.series, *pair) for pair in enumerate(chain.state.effects))
+
+
+def symmetric(lower):
+    return np.tril(lower) + np.tril(lower, -1).T
 
 
 def test_spcp_site_conditional(spcp):
@@ -45,28 +48,24 @@ def test_spcp_site_conditional(spcp):
 
     def density(point):
         state, mean = settle(chain, point), np.empty(len(point["delta"]))
-        degree = site_moves.neighbourhood(chain.precision, state, 2, mean)
-        return likelihood(chain) + site_moves.site_prior(state.inverse, state.effects[2], mean, degree)
+        degree = locations.conditional_prior(chain.target.precision, state, 2, mean)
+        prior = locations.Prior(mean, degree, state.inverse)
+        return likelihood(chain) + locations.log_prior_ratio(prior, state.effects[2], mean)
 
     moved = point | {"effects": point["effects"] + 0.6 * (np.arange(6) == 2)[:, None]}
     assert_same_differences(model, density, [point, moved])
 
 
-def test_spcp_alpha_with_sigma_and_the_dormant_slopes_integrated_out(spcp):
+def test_spcp_alpha_with_sigma_integrated_out(spcp):
     """Where every location has changed, adding Σ's conditional must give the model's density back."""
     model, chain, point = spcp
     point["effects"][:, -1] -= 1.5
 
     def density(point):
-        state, at = settle(chain, point), chain.workspaces[0]
-        at.log_alpha[:] = state.log_alpha
-        centred = np.array((state.effects - state.delta).T[:-2], order="C")
-        collapsed = hyper_moves.collapsed_density(
-            chain.precision, chain.priors, state, np.zeros(6, bool), centred, at
-        )
-        scale = np.tril(at.trailing) + np.tril(at.trailing, -1).T
-        conditional = stats.invwishart(chain.priors.degrees + 6, scale).logpdf(np.linalg.inv(state.inverse))
-        return likelihood(chain) + collapsed + conditional
+        state, found = settle(chain, point), chain.work.collapsed.present
+        marginal = collapsed.collapse(state, chain.target, found)
+        conditional = stats.invwishart(chain.target.priors.degrees + 6, symmetric(found.slope_scale))
+        return likelihood(chain) + marginal + conditional.logpdf(np.linalg.inv(state.inverse))
 
     moved = point | {
         "alpha": point["alpha"] / 3,
@@ -76,52 +75,98 @@ def test_spcp_alpha_with_sigma_and_the_dormant_slopes_integrated_out(spcp):
     assert_same_differences(model, density, [point, moved], lambda point: np.log(point["alpha"]))
 
 
+@pytest.mark.parametrize("delay", [0.0, 3.0], ids=["some stable", "all stable"])
+def test_spcp_alpha_with_sigma_and_the_stable_slopes_integrated_out(spcp, delay):
+    """Adding the conditionals of Σ's three parts and of those slopes must give the model's density back."""
+    model, chain, point = spcp
+    point["effects"][:, -1] += delay
+    degrees, lead = chain.target.priors.degrees, len(point["delta"]) - 2
+
+    def density(point):
+        state, found = settle(chain, point), chain.work.collapsed.present
+        total = likelihood(chain) + collapsed.collapse(state, chain.target, found)
+        stable, sigma, scale = found.stable, np.linalg.inv(state.inverse), symmetric(found.slope_scale)
+        assert stable.sum() == (6 if delay else 3)
+
+        def regression(matrix):
+            slopes = np.linalg.solve(matrix[:lead, :lead], matrix[:lead, lead:])
+            return slopes, matrix[lead:, lead:] - matrix[lead:, :lead] @ slopes
+
+        (slopes, errors), (fitted, residuals) = regression(sigma), regression(scale)
+        total += stats.invwishart(degrees + 4, symmetric(found.leading_scale)).logpdf(sigma[:lead, :lead])
+        total += stats.invwishart(degrees + (~stable).sum(), residuals).logpdf(errors)
+        total += stats.matrix_normal(fitted, np.linalg.inv(scale[:lead, :lead]), errors).logpdf(slopes)
+        total -= 2 * np.linalg.slogdet(sigma[:lead, :lead])[1]  # from those parts to Σ
+
+        q = dense_precision(small_lattice(), state.edge_weights, 0.99)
+        centred = state.effects - state.delta
+        noise, spread = centred[:, lead:] - centred[:, :lead] @ slopes, np.linalg.inv(q[stable][:, stable])
+        kriged = -spread @ q[stable][:, ~stable] @ noise[~stable]
+        return total + stats.matrix_normal(kriged, spread, errors).logpdf(noise[stable])
+
+    moved = point | {
+        "alpha": point["alpha"] / 3,
+        "effects": point["effects"] * 1.1,
+        "Sigma": point["Sigma"] * 2,
+    }
+    assert_same_differences(model, density, [point, moved], lambda point: np.log(point["alpha"]))
+
+
 def test_spcp_field_moves_are_reversible_and_know_their_jacobians(spcp):
     model, chain, point = spcp
     declared, size, back = model_density(model), len(point["delta"]), np.argsort(chain._order)
-    lower = np.tril_indices(size)
+    lower, priors, last = np.tril_indices(size), chain.target.priors, chain.target.series.times[-1]
 
     def unpack(flat):
         sigma = np.zeros((size, size))
         sigma[lower] = flat[7 * size :]
         values = {"effects": flat[: 6 * size].reshape(6, size), "delta": flat[6 * size : 7 * size]}
-        return point | values | {"Sigma": sigma + np.tril(sigma, -1).T}
+        return point | values | {"Sigma": symmetric(sigma)}
 
     def apply(move, flat, step):
         state = settle(chain, unpack(flat))
-        before = likelihood(chain) + field_moves.hyperprior(chain.priors, state)
-        ratio = move(state, step) + likelihood(chain) + field_moves.hyperprior(chain.priors, state) - before
+        before = likelihood(chain) + target.hyperprior_exponent(priors, state)
+        ratio = (move(state, step) or 0.0) + likelihood(chain) + target.hyperprior_exponent(priors, state)
+        ratio -= before
         sigma = np.linalg.inv(state.inverse)[np.ix_(back, back)]
         return np.concatenate([state.effects[:, back].ravel(), state.delta[back], sigma[lower]]), ratio
 
-    def affine(target, kind, pivot=0.4):
-        unseen = target == CHANGE or target >= size - 2
-        return lambda state, step: field_moves.propose(
-            chain.series, chain.priors, state, target, kind, step, unseen, pivot
+    def centre(state, field, source):
+        return (
+            state.effects[2, source]
+            if field == CHANGE
+            else affine.centre_for(state.effects, field, source, last)
         )
 
-    parts = chain.precision, chain.priors
+    def maps_of(field):
+        source = (field + 1) % size
+        fixed = last if field == CHANGE else 0.0
+        return [
+            lambda state, step: affine.shift(state, field, step),
+            lambda state, step: affine.shear(state, field, source, step, centre(state, field, source)),
+            lambda state, step: affine.scale(state, priors.degrees, field, step, fixed),
+            lambda state, step: affine.scale_about_own(
+                state, priors.degrees, field, step, centre(state, field, field)
+            ),
+        ]
 
-    def gliding(state, step, shift, stretch):
-        weights, field = state.weights[chain.precision.edge_classes], chain.regressions[2]
-        ratio = glide.take_scores(chain.series, *parts, state, weights, field)
-        ratio += glide.propose(
-            chain.series, chain.priors, state, field, -2 * step, shift * step, stretch * step
-        )
-        ratio += scores.restore(*parts, state, weights, field, 0.0)
-        return ratio + leap.leroux_density(chain.precision, state)
+    def one_slope(state, step, shift, scale):
+        before = transport.standardise_slope(state, chain.target, chain.work.one_slope)
+        move = transport.Displacement(-2 * step, shift * step, scale * step, 0.0)
+        return sum(transport.displace(state, chain.target, chain.work.one_slope, move)) - before
 
-    def long_move(state, step):
-        before = leap.leroux_density(chain.precision, state)
-        jacobian = leap.carry(chain.series, *parts, state, chain.regressions[:2], 3 * step, 0.7)
-        return jacobian + leap.leroux_density(chain.precision, state) - before
-
-    start = np.concatenate([point["effects"].ravel(), point["delta"], point["Sigma"][lower]])
-    kinds = [
-        (target, kind) for target in range(size) for kind in (target, (target + 1) % size, size, size + 1)
+    moves = [
+        lambda state, step: transport.shift_with_both_slopes(
+            state, chain.target, chain.work.both_slopes, 3 * step, 0.7
+        ),
+        partial(one_slope, shift=2, scale=0),
+        partial(one_slope, shift=0, scale=1),
+        lambda state, step: affine.scale_mean_and_sd(state, priors.degrees, step),
+        lambda state, step: affine.scale_time_since_change(state, priors.degrees, step, last),
+        *(move for field in range(size) for move in maps_of(field)),
     ]
-    glides = [partial(gliding, shift=2, stretch=0), partial(gliding, shift=0, stretch=1)]
-    for move in [long_move, *glides, affine(CHANGE, CHANGE, 0.8), *(affine(*pair) for pair in kinds)]:
+    start = np.concatenate([point["effects"].ravel(), point["delta"], point["Sigma"][lower]])
+    for move in moves:
         end, ratio = apply(move, start, 0.2)
         np.testing.assert_allclose(apply(move, end, -0.2)[0], start, atol=1e-8)
         slopes = [(apply(move, start + nudge, 0.2)[0] - end) / 1e-7 for nudge in 1e-7 * np.eye(len(start))]

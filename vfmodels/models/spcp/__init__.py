@@ -4,7 +4,7 @@ from vfmodels.inference.spec import ModelSpec, Schedule
 from vfmodels.models._shared.broken_stick import predict
 from vfmodels.models._shared.response import comparable_family
 from vfmodels.models.spcp.model import SpcpPriors, spcp
-from vfmodels.models.spcp.sampler import SpcpChain
+from vfmodels.models.spcp.sampler.chain import SpcpChain
 from vfmodels.models.spcp.simulate import simulate
 
 __all__ = ["SpcpPriors", "spcp"]

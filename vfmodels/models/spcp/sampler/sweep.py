@@ -1,0 +1,85 @@
+"""spCP's sweep. Each line keeps the target by itself, so any of them can be left out."""
+
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from vfmodels.models._shared.broken_stick.site import site_likelihood
+from vfmodels.models.spcp.sampler.collapsed import CollapsedWork, update_hyperparameters
+from vfmodels.models.spcp.sampler.locations import LocationWork, update_locations
+from vfmodels.models.spcp.sampler.mixture import learn_mean_change
+from vfmodels.models.spcp.sampler.non_centred import (
+    scale_change_points,
+    scale_change_points_and_slopes,
+    scale_fields_about_mean,
+    scale_fields_about_zero,
+    scale_response,
+    shear_change_points,
+    shear_fields,
+    shift_change_points,
+    shift_fields,
+)
+from vfmodels.models.spcp.sampler.state import State, Target, Tuning
+from vfmodels.models.spcp.sampler.target import reaction_coordinate, refresh_weights
+from vfmodels.models.spcp.sampler.transport import (
+    BothSlopesWork,
+    OneSlopeWork,
+    transport_both_slopes,
+    transport_one_slope,
+)
+from vfmodels.numerics.arrays import copy_into
+from vfmodels.numerics.jit import lean_kernel
+from vfmodels.numerics.mcmc.umbrella_sampling import sweep_counts
+
+_COUNTED_SWEEPS_A_DRAW = 10
+
+
+class Work(NamedTuple):
+    """Room for the moves. Nothing in it passes from one line of the sweep to the next."""
+
+    trial: State
+    location: LocationWork
+    collapsed: CollapsedWork
+    one_slope: OneSlopeWork
+    both_slopes: BothSlopesWork
+
+
+@lean_kernel
+def sweep(rng: Generator, state: State, target: Target, tuning: Tuning, work: Work) -> None:
+    trial, schedule = work.trial, target.umbrella.schedule
+    update_locations(rng, state, target, tuning, work.location)  # Metropolis within Gibbs
+    shift_fields(rng, state, trial, target, tuning)  # non-centred Metropolis, as are the next eight
+    scale_fields_about_mean(rng, state, trial, target, tuning)
+    scale_fields_about_zero(rng, state, trial, target, tuning)
+    shear_fields(rng, state, trial, target, tuning)
+    scale_response(rng, state, trial, target, tuning)
+    shift_change_points(rng, state, trial, target)
+    scale_change_points(rng, state, trial, target)
+    shear_change_points(rng, state, trial, target)
+    scale_change_points_and_slopes(rng, state, trial, target)
+    update_hyperparameters(rng, state, trial, target, work.collapsed)  # partially collapsed Gibbs
+    # A new chain fits so badly that it would jump to where all is stable, and might be long in returning.
+    if schedule.counted > schedule.first_review:
+        transport_one_slope(rng, state, trial, target, tuning, work.one_slope)  # Laplace transport
+        transport_both_slopes(rng, state, trial, target, tuning, work.both_slopes)  # the same, between modes
+
+
+@lean_kernel
+def run(rng: Generator, state: State, target: Target, tuning: Tuning, work: Work, kept: State) -> None:
+    """Fill `kept` with draws, by umbrella sampling. The state's parameters may have been set from outside."""
+    series, precision, _, umbrella = target
+    refresh_weights(precision, state)
+    for site in range(len(state.effects)):
+        state.likelihoods[site] = site_likelihood(series, site, state.effects[site])
+    for draw in range(len(kept.effects)):
+        counted = 0
+        while counted < _COUNTED_SWEEPS_A_DRAW:
+            sweep(rng, state, target, tuning, work)
+            if sweep_counts(rng, umbrella, reaction_coordinate(series.times, state.effects), tuning.adapting):
+                counted += 1
+                if tuning.adapting:
+                    learn_mean_change(series.times, state.effects, tuning.mean_change)
+        copy_into(kept.effects[draw], state.effects)
+        copy_into(kept.delta[draw], state.delta)
+        copy_into(kept.inverse[draw], state.inverse)
+        copy_into(kept.log_alpha[draw], state.log_alpha)
