@@ -9,8 +9,8 @@ import vfmodels as vf
 from tests.models.ar_field.chains import chain_of, next_point
 from tests.oracles import disagreements, model_density
 from vfmodels.classical import erg
-from vfmodels.models.ar_field import ar_field, simulate
-from vfmodels.models.ar_field.sampler import draw_normal, draw_scale, scale_density
+from vfmodels.models.ar_field import ar_field, sampler, simulate
+from vfmodels.models.ar_field.sampler import Scale, ar_conditional, scale_density, update_scale
 from vfmodels.numerics.thin_plate import bending
 
 TIGHT = {"ar_sd": 0.3, "roughness_scale": 0.05, "sigma_scale": 0.2}
@@ -38,25 +38,25 @@ def test_each_conditional_is_the_models(options):
     model = damaged_model(**options)
     density, chain = model_density(model), chain_of(model)
     other, point = next_point(chain), next_point(chain)
+    given = chain.state, chain.data
 
     def check(name, own):
         change = density(point | {name: other[name]}) - density(point)
         assert_allclose(np.sum(own(other[name]) - own(point[name])), change, rtol=1e-7, atol=1e-8)
 
-    check("sigma", lambda sigma: scale_density(sigma, *chain.sigma_conditional()))
+    check("sigma", lambda sigma: scale_density(sigma, sampler.sigma_conditional(*given)))
     if "roughness" not in point:
-        check("ar", lambda ar: normal_density(ar.T, *chain.ar_conditional()))
+        check("ar", lambda ar: normal_density(ar.T, *ar_conditional(*given)))
         return
-    coefficients = point["ar"] @ chain.modes
-    check("ar", lambda ar: normal_density((ar @ chain.modes).ravel(), *chain.ar_conditional()))
-    check("roughness", lambda omega: scale_density(omega, *chain.roughness_conditional(coefficients)))
+    check("ar", lambda ar: normal_density((ar @ chain.data.modes).ravel(), *ar_conditional(*given)))
+    check("roughness", lambda omega: scale_density(omega, sampler.roughness_conditional(*given)))
 
-    plane = coefficients[:, :3] @ chain.modes.T[:3]
-    shape = (point["ar"] - plane) / point["roughness"][:, None]
+    plane, shape = sampler.non_centred(*given)
+    assert_allclose(plane + point["roughness"][:, None] * shape, point["ar"], atol=1e-12)
     gaps = [
         density(point | {"roughness": omega, "ar": plane + omega[:, None] * shape})
         + 58 * np.log(omega).sum()
-        - normal_density(omega, *chain.stretch_conditional(plane, shape))
+        - normal_density(omega, *sampler.non_centred_conditional(*given, plane, shape))
         for omega in (point["roughness"], other["roughness"])
     ]
     assert_allclose(*gaps, rtol=0, atol=1e-7)
@@ -92,7 +92,7 @@ def test_the_mean_at_fixed_variances_is_the_penalised_estimate():
     model = ar_field(recording, priors={"ar_sd": 1e5})
     chain = chain_of(model)
     chain.move_to({"sigma": sigma, "roughness": roughness, "ar": expected})
-    mean = np.linalg.solve(*chain.ar_conditional()).reshape(3, 61) @ chain.modes.T
+    mean = np.linalg.solve(*ar_conditional(chain.state, chain.data)).reshape(3, 61) @ chain.data.modes.T
     assert_allclose(mean, expected, atol=1e-8)
     # The model's own density is symmetric about it too.
     density, step = model_density(model), np.random.default_rng(0).normal(0, 0.01, (3, 61))
@@ -100,13 +100,11 @@ def test_the_mean_at_fixed_variances_is_the_penalised_estimate():
     assert_allclose(*sides, rtol=0, atol=1e-6)
 
 
-def test_normal_draws_alone_and_stacked():
-    rng, precision, shift = np.random.default_rng(0), np.array([[2, 1.8], [1.8, 3]]), np.array([1.0, -4])
-    alone = np.array([draw_normal(precision.copy(), shift, rng) for _ in range(3000)])
-    for draws in alone, draw_normal(np.tile(precision, (3000, 1, 1)), np.tile(shift, (3000, 1)), rng):
-        white = (draws - np.linalg.solve(precision, shift)) @ np.linalg.cholesky(precision)
-        for direction in [1, 0], [0, 1], [0.6, 0.8]:
-            assert stats.kstest(white @ direction, "norm").pvalue > 1e-4
+def test_a_singular_precision_names_its_cause():
+    chain = chain_of(damaged_model())
+    chain.data.gram_in_modes[:] = -1e12
+    with pytest.raises(np.linalg.LinAlgError, match="choose a lower order"):
+        chain.advance(1, True)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +113,7 @@ def test_normal_draws_alone_and_stacked():
 def test_scale_draws_follow_their_density(count, squares, scale):
     rng, sd = np.random.default_rng(0), np.ones(5000)
     for _ in range(20):
-        sd = draw_scale(sd, np.array(count), np.array(squares), scale, rng)
+        sd = update_scale(rng, sd, Scale(np.array(count), np.array(squares), scale))
     grid = np.geomspace(sd.min() / 2, sd.max() * 2, 50_000)
     density = -count * np.log(grid) - squares / (2 * grid**2) + stats.halfnorm.logpdf(grid, scale=scale)
     mass = integrate.cumulative_trapezoid(np.exp(density - density.max()), grid, initial=0)

@@ -25,3 +25,15 @@ def test_normal_draws_from_the_canonical_form():
         assert stats.kstest(draws @ direction, exact.cdf).pvalue > 1e-4
     alone = [conjugate.draw_scalar_normal(rng, 4.0, 2.0) for _ in range(4000)]
     assert stats.kstest(alone, stats.norm(0.5, 0.5).cdf).pvalue > 1e-4
+
+
+def test_large_normal_draws_alone_and_stacked():
+    rng, precision, shift = np.random.default_rng(0), np.array([[2, 1.8], [1.8, 3]]), np.array([1.0, -4])
+    alone = np.array([conjugate.draw_large_normal(rng, precision.copy(), shift) for _ in range(3000)])
+    for draws in (
+        alone,
+        conjugate.draw_large_normal(rng, np.tile(precision, (3000, 1, 1)), np.tile(shift, (3000, 1))),
+    ):
+        white = (draws - np.linalg.solve(precision, shift)) @ np.linalg.cholesky(precision)
+        for direction in [1, 0], [0, 1], [0.6, 0.8]:
+            assert stats.kstest(white @ direction, "norm").pvalue > 1e-4

@@ -3,7 +3,7 @@
 from vfmodels.inference.spec import ModelSpec, Schedule
 from vfmodels.models.ar_field import predict
 from vfmodels.models.ar_field.model import ArFieldPriors, ar_field
-from vfmodels.models.ar_field.sampler import start_chain
+from vfmodels.models.ar_field.sampler import ArFieldChain
 from vfmodels.models.ar_field.simulate import simulate
 from vfmodels.models.ar_field.structure import Traces
 
@@ -16,7 +16,7 @@ SPEC = ModelSpec(
     factory=ar_field,
     priors=ArFieldPriors,
     simulate=simulate,
-    start_chain=start_chain,
+    start_chain=ArFieldChain,
     log_likelihood=predict.log_likelihood,
     scored=lambda problem: Traces.of(problem).scored,
     forecast=predict.forecast,

@@ -10,7 +10,7 @@ import xarray as xr
 from vfmodels.distributions.thin_plate import ThinPlate
 from vfmodels.inference.declaration import declare
 from vfmodels.inference.priors import check_priors, resolve_priors
-from vfmodels.models.ar_field.structure import Traces, checked_problem
+from vfmodels.models.ar_field.structure import checked_problem
 from vfmodels.models.ar_field.transform import decorrelated
 
 
@@ -43,10 +43,12 @@ def ar_field(
 ) -> pm.Model:
     """An autoregression at each hexagon, whose coefficients vary smoothly over the retina.
 
-    With Z the recording less its one mean, over its one SD:
+    For sample t of the recording Y at hexagon s, with B the matrix of the bending energy:
 
-        Z_t(s) ~ N(Σ_k α_k(s)·Z_t−k(s), σ²),   given the first samples
+        Z = (Y − mean) / sd,   with one mean and one SD for the whole recording
+        σ ~ HalfNormal,   ω_k ~ HalfNormal
         α_k ~ thin plate with precision B / ω_k²
+        Z_t(s) ~ N(Σ_k α_k(s)·Z_t−k(s), σ²),   given the first samples
 
     Args:
         recording: A multifocal ERG, in any unit. The likelihood is in that unit.
@@ -59,28 +61,23 @@ def ar_field(
     """
     priors = resolve_priors(ArFieldPriors, priors)
     problem = checked_problem(recording, priors, order=order, smoothing=smoothing, noise=noise, given=given)
-    data, traces = problem.data, Traces.of(problem)
-    coords = {"lag": np.arange(1, order + 1), "location": data["location"].values}
-    fields, coordinates = ("lag", "location"), decorrelated(problem)
+    y = problem.data["response"].values
+    mean, sd = np.nanmean(y), np.nanstd(y, ddof=1)
+    t, s = np.arange(problem.options["given"], len(y)), np.flatnonzero(~np.isnan(y[0]))
+    z = (y[:, s] - mean) / sd
+    coords = {"lag": np.arange(1, order + 1), "location": problem.data["location"].values}
+    field = {"dims": ("lag", "location"), "default_transform": decorrelated(problem)}
 
-    with pm.Model(coords=coords | {"reading": np.arange(traces.readings.size)}) as model:
+    with pm.Model(coords=coords | {"reading": np.arange(t.size * s.size)}) as model:
         sigma = pm.HalfNormal("sigma", priors.sigma_scale, dims="location" if noise == "hexagon" else None)
         if smoothing:
-            roughness = pm.HalfNormal("roughness", priors.roughness_scale, dims="lag")
-            ar = ThinPlate(
-                "ar",
-                data["x"],
-                data["y"],
-                roughness,
-                priors.ar_sd,
-                dims=fields,
-                default_transform=coordinates,
-            )
+            omega = pm.HalfNormal("roughness", priors.roughness_scale, dims="lag")
+            alpha = ThinPlate("ar", problem.data["x"], problem.data["y"], omega, priors.ar_sd, **field)
         else:
-            ar = pm.Normal("ar", 0, priors.ar_sd, dims=fields, default_transform=coordinates)
+            alpha = pm.Normal("ar", 0, priors.ar_sd, **field)
 
-        expected = pm.math.flatten(sum(ar[k, traces.usable] * traces.lags[..., k] for k in range(order)))
-        spread = sigma[np.nonzero(traces.scored)[1]] if noise == "hexagon" else sigma
-        mean, sd = traces.mean, traces.sd
-        pm.Normal("response", mean + sd * expected, sd * spread, observed=traces.readings, dims="reading")
+        expected = pm.math.flatten(sum(alpha[k - 1, s] * z[t - k] for k in range(1, order + 1)))
+        spread = sigma[np.tile(s, t.size)] if noise == "hexagon" else sigma
+        # The likelihood is that of Y, in its own unit.
+        pm.Normal("response", mean + sd * expected, sd * spread, observed=y[t][:, s].ravel(), dims="reading")
     return declare(model, problem, __name__)

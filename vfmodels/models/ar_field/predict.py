@@ -47,7 +47,5 @@ def forecast(problem: Problem, posterior: xr.Dataset, times: NDArray, rng: Gener
 
 def _parameters(posterior: xr.Dataset, traces: Traces) -> tuple[NDArray, NDArray]:
     """The coefficients and σ, with the usable hexagons last."""
-    sigma = posterior["sigma"].values
-    return posterior["ar"].values[..., traces.usable], sigma[..., traces.usable] if sigma.ndim > 2 else sigma[
-        ..., None
-    ]
+    ar, sigma = posterior["ar"].values[..., traces.usable], posterior["sigma"].values
+    return ar, sigma[..., traces.usable] if sigma.ndim > 2 else sigma[..., None]

@@ -1,4 +1,4 @@
-"""A recording as the regressions that the model, its steps and its predictions share."""
+"""A recording as the regressions that the sampler and the predictions share."""
 
 from numbers import Integral
 from typing import Any, NamedTuple, Self
@@ -19,7 +19,7 @@ class Traces(NamedTuple):
     Attributes:
         mean, sd: Of the whole recording.
         usable: The positions of the hexagons that have a trace.
-        scored: The mask of the samples that have a likelihood, and `readings` their values as recorded.
+        scored: The mask of the samples that have a likelihood.
         z: The usable traces, from the first sample that serves as a lag.
     """
 
@@ -27,7 +27,6 @@ class Traces(NamedTuple):
     sd: float
     usable: NDArray
     scored: NDArray
-    readings: NDArray
     z: xr.DataArray
     order: int
 
@@ -40,7 +39,7 @@ class Traces(NamedTuple):
         usable = np.flatnonzero(scored[0])
         scored[:given] = False
         z = (response[given - order :, usable] - mean) / sd
-        return cls(mean, sd, usable, scored, values[scored], z, order)
+        return cls(mean, sd, usable, scored, z, order)
 
     @property
     def lags(self) -> NDArray:

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from vfmodels.numerics.jit import kernel, lean_kernel
 from vfmodels.numerics.linalg.cholesky import back_solve, cholesky, forward_solve
@@ -50,3 +51,17 @@ def draw_precision_rows(
         for row in range(last + 1):
             for column in range(last + 1):
                 precision[row, column] += term[row] * term[column]
+
+
+def draw_large_normal(rng: Generator, precision: NDArray, linear: NDArray) -> NDArray:
+    """`draw_normal` on LAPACK, for hundreds of rows or a stack of matrices. Destroys a single `precision`."""
+    noise = rng.standard_normal(linear.shape)
+    if precision.ndim > 2:
+        perturbed = linear[..., None] + np.linalg.cholesky(precision) @ noise[..., None]
+        return np.linalg.solve(precision, perturbed)[..., 0]
+    lower, failed = lapack.dpotrf(precision.T, lower=True, clean=False, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("The precision is not positive definite.")
+    whitened, _ = lapack.dtrtrs(lower, linear, lower=True)
+    draw, _ = lapack.dtrtrs(lower, whitened + noise, lower=True, trans=1)
+    return draw
