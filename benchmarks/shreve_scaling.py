@@ -9,7 +9,7 @@ import numpy as np
 
 import vfmodels as vf
 from vfmodels.inference.declaration import declaration_of
-from vfmodels.models.shreve.sampler import ShreveChain
+from vfmodels.models.shreve.sampler.chain import ShreveChain
 
 SWEEPS = 20
 
@@ -31,7 +31,7 @@ def main() -> None:
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         print(
-            f"{eyes} eyes: {each:.0f} ms a sweep (step {chain.hamiltonian.step:.2f}); a fit of "
+            f"{eyes} eyes: {each:.0f} ms a sweep (step {chain.tuning.step:.2f}); a fit of "
             f"{2 * SWEEPS} draws allocates {peak:.0f} MB at its peak and keeps {result.nbytes / 1e6:.0f} MB"
         )
 

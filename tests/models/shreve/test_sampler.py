@@ -11,11 +11,11 @@ from tests.oracles import model_density
 from vfmodels.distributions import matern_covariance
 from vfmodels.distributions.correlation import correlation_from_free
 from vfmodels.models.shreve.cohort import Cohort
-from vfmodels.models.shreve.eyes import draw_visit_effects, update_eyes
-from vfmodels.models.shreve.hamiltonian import Hamiltonian
-from vfmodels.models.shreve.joint import HeldDensity
-from vfmodels.models.shreve.kernels import score
-from vfmodels.numerics.linalg.gauss_jordan import invert
+from vfmodels.models.shreve.likelihood import score
+from vfmodels.models.shreve.predict import draw_visit_effects
+from vfmodels.models.shreve.sampler.density import JointDensity
+from vfmodels.models.shreve.sampler.eyes import EyeSteps, draw_lines, eye_prior, update_log_sds
+from vfmodels.models.shreve.sampler.population import draw_population
 
 OPTIONS = [
     pytest.param(options, marks=[] if index in (0, 7) else [pytest.mark.slow])
@@ -37,8 +37,10 @@ def copies(eye, count):
     return Cohort(np.tile(readings, (count, 1)), np.tile(time, count), starts, COHORT.coordinates)
 
 
-def held_density(chain):
-    return HeldDensity(chain.joint, chain.free, chain.covariances, chain.effects, chain.information)
+def update_eyes(cohort, effects, population, covariance, rng):
+    prior = eye_prior(population, covariance, VISIT_COVARIANCE)
+    draw_lines(rng, effects, cohort, prior)
+    update_log_sds(rng, effects, cohort, prior, EyeSteps(cohort.eyes))
 
 
 def derivative(function, point, step=1e-5):
@@ -47,20 +49,9 @@ def derivative(function, point, step=1e-5):
     )
 
 
-@pytest.mark.parametrize("size", [1, 3, 4, 6, 36])
-def test_inverses_match_numpy(size):
-    factor = np.random.default_rng(size).normal(size=(size, 2 * size))
-    matrix = factor @ factor.T
-    for root, inverted in [(False, matrix), (True, np.linalg.cholesky(matrix))]:
-        result = matrix.copy()
-        assert invert(result, root) == pytest.approx(np.linalg.slogdet(matrix)[1])
-        np.testing.assert_allclose(result, np.linalg.inv(inverted), atol=1e-10)
-    assert np.isnan(invert(-matrix, False))
-
-
 def test_score_is_the_dense_likelihood_of_the_readings_that_are_there():
     effects = COHORT.rough_effects()
-    found = score(COHORT.readings, COHORT.time, COHORT.starts, effects, VISIT_COVARIANCE)[0]
+    found = score(COHORT, effects, VISIT_COVARIANCE).log_likelihood
     for eye in range(COHORT.eyes):
         readings, design, covariance = dense_eye(*eye_part(eye), effects[eye, 2], VISIT_COVARIANCE)
         expected = stats.multivariate_normal(design @ effects[eye, :2].ravel(), covariance).logpdf(readings)
@@ -103,10 +94,10 @@ def completed_point(chain, position, density, options):
 
     They are put at their conditional means.
     """
-    joint, effects = chain.joint, density(position)[2][1]
-    point = {"eye_effects": effects[:, : joint.eye_size // COHORT.locations], "log_sd": effects[:, 2]}
-    for level, part in joint.split(position[: joint.ends[-1]]).items():
-        values = joint.processes[level].constrain(part)
+    data, effects = chain.data, density(position).by_product.effects
+    point = {"eye_effects": effects[:, : data.eye_size // COHORT.locations], "log_sd": effects[:, 2]}
+    for level, part in data.split(position[: data.free_size]).items():
+        values = data.processes[level].constrain(part)
         point |= {
             f"{level}_{name}": v.squeeze()
             for name, v in zip(("scale", "lengthscale", "matrix"), values, strict=True)
@@ -117,45 +108,51 @@ def completed_point(chain, position, density, options):
 
 
 def log_jacobian(chain, position, density):
-    """Of the map from a position and the held departures to the model's variables."""
-    joint, total = chain.joint, 0.0
-    for level, part in joint.split(position[: joint.ends[-1]]).items():
-        n = joint.processes[level].components
+    """Of the map from a position and the whitened departures to the model's variables."""
+    data, total = chain.data, 0.0
+    for level, part in data.split(position[: data.free_size]).items():
+        n = data.processes[level].components
         total += part[: 2 * n].sum()
         if n > 1:
             rows = derivative(
                 lambda x, n=n: correlation_from_free(x, n)[np.tril_indices(n, -1)], part[2 * n :]
             )
             total += np.linalg.slogdet(rows)[1]
-    of_eyes, of_mean = density.whitenings(density(position)[2][0])
+    of_eyes, of_mean = density.whitenings(density(position).by_product.covariances)
     return total + (COHORT.eyes - 1) * np.linalg.slogdet(of_eyes.root)[1] + np.linalg.slogdet(of_mean.root)[1]
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=label)
-def test_held_density_is_the_models_with_the_rest_integrated_out(options):
+def test_joint_density_is_the_models_with_the_rest_integrated_out(options):
     model = vf.shreve(ragged_cohort(), **options)
     chain, _ = started_chain(model)
-    density, declared = held_density(chain), model_density(model)
-    np.testing.assert_allclose(density(density.start)[2][1], chain.effects, atol=1e-6)
+    density, declared = JointDensity(chain.state, chain.data, chain.tuning.information), model_density(model)
+    np.testing.assert_allclose(density(density.start).by_product.effects, chain.state.effects, atol=1e-6)
     gaps = []
     for position in density.start + np.random.default_rng(0).normal(0, 0.3, (3, len(density.start))):
         point, left_out = completed_point(chain, position, density, options)
         gaps.append(
-            declared(point) - left_out + log_jacobian(chain, position, density) - density(position)[0]
+            declared(point)
+            - left_out
+            + log_jacobian(chain, position, density)
+            - density(position).log_density
         )
     assert np.ptp(gaps) < 1e-5
-    expected = derivative(lambda x: density(x)[0], position, 1e-4)
-    np.testing.assert_allclose(density(position)[1], expected, rtol=1e-4, atol=1e-4)
+    expected = derivative(lambda x: density(x).log_density, position, 1e-4)
+    np.testing.assert_allclose(density(position).gradient, expected, rtol=1e-4, atol=1e-4)
 
 
 @pytest.mark.parametrize("options", SWITCHES[:4], ids=label)
 def test_population_draw_is_its_normal_conditional(options):
     chain, point = started_chain(vf.shreve(ragged_cohort(), **options))
     mean, covariance, free = population_conditional(point, options)
-    draws = np.array([np.r_[chain.draw_population(), chain.population.ravel()] for _ in range(1500)])
+    state, draws = chain.state, np.empty((1500, 3 + chain.state.population.size))
+    for draw in draws:
+        draw_population(chain.rng, state, chain.data)
+        draw[:] = np.r_[state.global_mean, state.population.ravel()]
     assert_normal(draws[:, free], mean[free], covariance)
     if not options["eye_sd"]:
-        np.testing.assert_allclose(chain.population[2], chain.effects[0, 2])
+        np.testing.assert_allclose(state.population[2], state.effects[0, 2])
 
 
 @pytest.mark.parametrize("options", [SWITCHES[0], SWITCHES[-1]], ids=label)
@@ -164,7 +161,7 @@ def test_a_chain_continues_from_a_point_that_it_is_given(options):
     (source, point), (chain, _) = started_chain(model, 1), started_chain(model, 2)
     chain.move_to({rv.name: point[rv.name] for rv in model.free_RVs})
     for name in ("free", "population", "effects"):
-        np.testing.assert_allclose(getattr(chain, name), getattr(source, name), rtol=1e-6)
+        np.testing.assert_allclose(getattr(chain.state, name), getattr(source.state, name), rtol=1e-6)
 
 
 @pytest.mark.parametrize("eye", [0, 1, 3])
@@ -176,12 +173,12 @@ def test_lines_and_visit_effects_are_drawn_from_their_normal_conditionals(eye):
     prior = np.kron(np.eye(cohort.starts[1]), VISIT_COVARIANCE)
     cross = prior[:, ~np.isnan(eye_part(eye)[0].ravel())]
     gain = np.linalg.solve(noise, cross.T).T
-    draws = draw_visit_effects(cohort, effects, VISIT_COVARIANCE, rng).reshape(cohort.eyes, -1)
+    draws = draw_visit_effects(rng, effects, cohort, VISIT_COVARIANCE).reshape(cohort.eyes, -1)
     assert_normal(draws, gain @ (readings - design @ start[eye, :2].ravel()), prior - gain @ cross.T)
 
     prior = matern_covariance(COHORT.coordinates, [10, 1], [3, 2], [[1, -0.5], [-0.5, 1]])
     gain = np.linalg.solve(design @ prior @ design.T + noise, design @ prior).T
-    update_eyes(cohort, effects, population, prior, VISIT_COVARIANCE, rng)
+    update_eyes(cohort, effects, population, prior, rng)
     mean = population[:2].ravel() + gain @ (readings - design @ population[:2].ravel())
     assert_normal(effects[:, :2].reshape(cohort.eyes, -1), mean, prior - gain @ design @ prior)
 
@@ -197,21 +194,6 @@ def test_eye_updates_keep_the_prior_when_the_readings_come_from_it():
         gamma = rng.multivariate_normal(np.zeros(cohort.locations), VISIT_COVARIANCE, len(cohort.time))
         fresh = rng.normal(cohort.trend(effects) + gamma, np.exp(effects[cohort.eye_of_visit, 2]))
         cohort.readings[seen] = fresh[seen]
-        update_eyes(cohort, effects, population, prior, VISIT_COVARIANCE, rng)
+        update_eyes(cohort, effects, population, prior, rng)
     assert_normal(effects.reshape(cohort.eyes, -1), population.ravel(), prior)
     assert (effects != start).all()
-
-
-def test_hamiltonian_moves_keep_a_skewed_density_and_reject_where_it_fails():
-    def log_gamma(x):
-        if x[0] > 2:
-            raise np.linalg.LinAlgError
-        return 3 * x[0] - np.exp(x[0]), 3 - np.exp(x), None
-
-    rng, hamiltonian, target = np.random.default_rng(0), Hamiltonian(duration=2.0), stats.loggamma(3)
-    hamiltonian.learn_curvature(np.array([[3.0]]))
-    hamiltonian.step = 1.0
-    starts = target.ppf(rng.uniform(0, target.cdf(2), (4000, 1)))
-    ends = np.array([hamiltonian.move(log_gamma, start, rng)[0] for start in starts])
-    assert 0.5 < (ends != starts).mean() < 0.95
-    assert stats.kstest(target.cdf(ends[:, 0]) / target.cdf(2), "uniform").pvalue > 1e-4

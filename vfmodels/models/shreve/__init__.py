@@ -4,7 +4,7 @@ from vfmodels.inference.spec import ModelSpec
 from vfmodels.models.shreve import predict
 from vfmodels.models.shreve.model import shreve
 from vfmodels.models.shreve.priors import ShrevePriors
-from vfmodels.models.shreve.sampler import ShreveChain, schedule
+from vfmodels.models.shreve.sampler.chain import ShreveChain, schedule
 from vfmodels.models.shreve.simulate import simulate
 
 __all__ = ["ShrevePriors", "shreve"]

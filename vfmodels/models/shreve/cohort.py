@@ -1,7 +1,6 @@
 """A cohort's readings as plain arrays."""
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,7 @@ from numpy.typing import NDArray
 COMPONENTS = ("intercept", "slope", "log_sd")
 
 
-@dataclass(frozen=True)
-class Cohort:
+class Cohort(NamedTuple):
     """Readings by visit and location. Eye i has the visits `starts[i]:starts[i + 1]`."""
 
     readings: NDArray
@@ -27,7 +25,7 @@ class Cohort:
             np.array(data["thickness"].transpose("visit", "location"), dtype=float, order="C"),
             np.array(data["time"], dtype=float),
             np.concatenate([[0], np.cumsum(np.bincount(codes))]),
-            np.column_stack([data["x"], data["y"]]).astype(float),
+            np.column_stack([data["x"], data["y"]]).astype(float, order="C"),
         )
 
     @property

@@ -20,9 +20,11 @@ from vfmodels.models.shreve.checks import check_cohort, checked_thickness
 from vfmodels.models.shreve.cohort import COMPONENTS, Cohort
 from vfmodels.models.shreve.priors import ShrevePriors
 from vfmodels.models.shreve.process import same_place_correlations
-from vfmodels.models.shreve.scans import observe_scans
+from vfmodels.models.shreve.scans import observe_multivariate_normal
 
 _PAIRS = ("intercept-slope", "intercept-log_sd", "slope-log_sd")
+#: A level's number of components and their dimensions, by whether it has a log SD.
+_LEVELS = {True: (3, "component", "pair"), False: (2, "line_component", "line_pair")}
 
 
 def shreve(
@@ -38,10 +40,15 @@ def shreve(
 
     For eye i, visit j at t years and superpixel k:
 
-        y ~ N(α0_k + β0_ik + (α1_k + β1_ik)·t + γ_ijk, τ_ik²),   log τ_ik = φ_k + σ_ik
+        μ ~ Normal
         (α0, α1, φ) ~ multivariate Matérn with mean μ
         (β0, β1, σ)_i ~ multivariate Matérn with mean 0
+        log τ_ik = φ_k + σ_ik
         γ_ij ~ Matérn with mean 0
+        y_ijk ~ N(α0_k + β0_ik + (α1_k + β1_ik)·t + γ_ijk, τ_ik²)
+
+    Each process has half-normal scales, inverse-gamma lengthscales and uniform correlations R. What is
+    reported of R is ρ, the correlation at one superpixel.
 
     Args:
         cohort: The OCT thickness of all eyes.
@@ -57,68 +64,68 @@ def shreve(
     data = checked_thickness(cohort)
     check_cohort(data)
     arrays = Cohort.of(data)
-    places, shared, own = arrays.coordinates, 2 + population_sd, 2 + eye_sd
-    for_nuts = transforms(arrays, nu, shared, own)
-    eye, t = arrays.eye_of_visit, arrays.time[:, None]
+    places, eye, t = arrays.coordinates, arrays.eye_of_visit, arrays.time[:, None]
+    for_nuts = transforms(arrays, nu, 2 + population_sd, 2 + eye_sd)
 
     with pm.Model(coords=_coords(data)) as model:
         mu = pm.Normal("global_mean", priors.global_mean, priors.global_sd, dims="component")
-        # α and φ
+
+        # α and φ. Without a process, φ is its mean.
+        n, component, pair = _LEVELS[population_sd]
+        scale = pm.HalfNormal("population_scale", priors.population_scale[:n], dims=component)
+        lengthscale = pm.InverseGamma("population_lengthscale", *priors.lengthscale, dims=component)
+        matrix = UniformCorrelation("population_matrix", n)
+        rho = same_place_correlations(lengthscale, matrix, nu, n, pt)
+        pm.Deterministic("population_correlation", rho, dims=pair)
         population = MultivariateMatern(
             "population_effects",
             places,
-            *_hyperparameters("population", priors.population_scale[:shared], priors, nu),
-            mu=mu[:shared, None],
+            scale,
+            lengthscale,
+            matrix,
+            mu=mu[:n, None],
             nu=nu,
-            dims=(_dim("component", shared), "location"),
+            dims=(component, "location"),
             default_transform=for_nuts["population"],
         )
-        population = pt.repeat(mu[:, None], len(places), axis=1)[:shared].set(population)
-        # α + β and φ + σ
+        population = pt.repeat(mu[:, None], len(places), axis=1)[:n].set(population)
+
+        # α + β and φ + σ. Without a process, σ is 0.
+        n, component, pair = _LEVELS[eye_sd]
+        scale = pm.HalfNormal("eye_scale", priors.eye_scale[:n], dims=component)
+        lengthscale = pm.InverseGamma("eye_lengthscale", *priors.lengthscale, dims=component)
+        matrix = UniformCorrelation("eye_matrix", n)
+        rho = same_place_correlations(lengthscale, matrix, nu, n, pt)
+        pm.Deterministic("eye_correlation", rho, dims=pair)
         effects = MultivariateMatern(
             "eye_effects",
             places,
-            *_hyperparameters("eye", priors.eye_scale[:own], priors, nu),
-            mu=population[:own],
+            scale,
+            lengthscale,
+            matrix,
+            mu=population[:n],
             nu=nu,
-            dims=("eye", _dim("component", own), "location"),
+            dims=("eye", component, "location"),
             default_transform=for_nuts["eye"],
         )
-        effects = pt.repeat(population[None], arrays.eyes, axis=0)[:, :own].set(effects)
+        effects = pt.repeat(population[None], arrays.eyes, axis=0)[:, :n].set(effects)
         intercept, slope, log_sd = (
             pm.Deterministic(name, effects[:, index], dims=("eye", "location"))
             for index, name in enumerate(COMPONENTS)
         )
-        mean, sd = intercept[eye] + slope[eye] * t, pt.exp(log_sd[eye])
+        mean, tau = intercept[eye] + slope[eye] * t, pt.exp(log_sd[eye])
 
         if visit_effects:
             scale = pm.HalfNormal("visit_scale", priors.visit_scale)
             lengthscale = pm.InverseGamma("visit_lengthscale", *priors.lengthscale)
             # γ is integrated out: as a variable it would form a funnel with every small τ.
             of_gamma = matern_covariance(places, scale, lengthscale, nu=nu)
-            observe_scans(
-                "thickness", mean, of_gamma + np.eye(len(places)) * sd[:, None] ** 2, arrays.readings
-            )
+            covariance = of_gamma + np.eye(len(places)) * tau[:, None] ** 2
+            observe_multivariate_normal("thickness", mean, covariance, arrays.readings)
         else:
             visit, location, readings = flatten(data)
-            observe("thickness", mean[visit, location], sd[visit, location], readings, "normal")
+            observe("thickness", mean[visit, location], tau[visit, location], readings, "normal")
     return declare(model, Problem(data, options | {"nu": float(nu)}, priors), __name__)
-
-
-def _hyperparameters(level: str, scale_prior: tuple[float, ...], priors: ShrevePriors, nu: float) -> tuple:
-    """σ, ℓ and R of one level. What is reported of R is ρ, the correlation at one superpixel."""
-    n = len(scale_prior)
-    scale = pm.HalfNormal(f"{level}_scale", scale_prior, dims=_dim("component", n))
-    lengthscale = pm.InverseGamma(f"{level}_lengthscale", *priors.lengthscale, dims=_dim("component", n))
-    correlation = UniformCorrelation(f"{level}_matrix", n)
-    rho = same_place_correlations(lengthscale, correlation, nu, n, pt)
-    pm.Deterministic(f"{level}_correlation", rho, dims=_dim("pair", n))
-    return scale, lengthscale, correlation
-
-
-def _dim(name: str, components: int) -> str:
-    """A level without a log SD is shorter, so it needs dimensions of its own."""
-    return name if components == len(COMPONENTS) else f"line_{name}"
 
 
 def _coords(data: xr.Dataset) -> dict[str, Any]:

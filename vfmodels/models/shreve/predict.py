@@ -11,7 +11,7 @@ from vfmodels.distributions.matern import matern_covariance
 from vfmodels.inference.spec import Problem
 from vfmodels.models._shared.summaries import significant_shares
 from vfmodels.models.shreve.cohort import COMPONENTS, Cohort
-from vfmodels.models.shreve.eyes import draw_visit_effects
+from vfmodels.models.shreve.likelihood import score
 
 
 def log_likelihood(problem: Problem, posterior: xr.Dataset, rng: Generator) -> NDArray:
@@ -66,7 +66,17 @@ def fitted_means(
     """For each draw, the mean of every visit and location, missing ones too, and the eyes' log SDs."""
     cohort = Cohort.of(problem.data)
     for _, effects, covariance in _each_draw(problem, posterior, cohort.coordinates):
-        yield cohort.trend(effects) + draw_visit_effects(cohort, effects, covariance, rng), effects[:, 2]
+        yield cohort.trend(effects) + draw_visit_effects(rng, effects, cohort, covariance), effects[:, 2]
+
+
+def draw_visit_effects(rng: Generator, effects: NDArray, cohort: Cohort, covariance: NDArray) -> NDArray:
+    """An exact draw of γ given all else: one from its prior, conditioned by kriging."""
+    if not covariance.any():
+        return np.zeros(cohort.readings.shape)
+    prior = rng.standard_normal(cohort.readings.shape) @ np.linalg.cholesky(covariance).T
+    noise = rng.standard_normal(cohort.readings.shape) * np.exp(effects[:, 2])[cohort.eye_of_visit]
+    perturbed = cohort._replace(readings=cohort.readings - prior - noise)
+    return prior + score(perturbed, effects, covariance).weighted_residuals @ covariance
 
 
 def _each_draw(

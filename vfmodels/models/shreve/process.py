@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from vfmodels.distributions.correlation import correlation_from_free, free_from_correlation, free_log_density
 from vfmodels.distributions.matern import cross_covariance
 
+type Pullback = Callable[[NDArray], NDArray]
+
 _COMPLEX_STEP = 1e-20
 
 
@@ -47,7 +49,7 @@ class Process:
             [np.log(scale), np.log(lengthscale), free_from_correlation(correlation, self.components)]
         )
 
-    def evaluate(self, free: NDArray) -> tuple[NDArray, float, Callable[[NDArray], NDArray]]:
+    def evaluate(self, free: NDArray) -> tuple[NDArray, float, Pullback]:
         """The covariance matrix, the log prior and a pullback.
 
         The pullback takes some function's gradient in the covariance matrix, and returns the gradient in

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 
-def observe_scans(name: str, mean: Any, covariance: Any, readings: NDArray) -> Any:
+def observe_multivariate_normal(name: str, mean: Any, covariance: Any, readings: NDArray) -> Any:
     """Declare each visit's readings multivariate normal, leaving the missing ones out.
 
     `mean` and `readings` are by (visit, location), and `covariance` has one matrix for each visit.

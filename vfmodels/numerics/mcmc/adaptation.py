@@ -29,3 +29,8 @@ def adapt_scales(scales: NDArray, gradient: NDArray, gain: float) -> None:
         # The cap keeps the steep first steps of a chain from being remembered.
         ratio = min((gradient[at] * scale) ** 2, 20.0)
         scales[at] = scale / math.sqrt(1 + gain * (ratio - 1))
+
+
+def step_ratio(new_target: float, old_target: float) -> float:
+    """About how a leapfrog step changes with the rate of acceptance: rejections go as its square."""
+    return math.sqrt((1 - new_target) / (1 - old_target))

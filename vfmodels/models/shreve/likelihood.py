@@ -1,14 +1,26 @@
-"""The loops over eyes. The visit effects are integrated out, and so is every missing reading.
+"""The likelihood of each eye, with the visit effects and every missing reading integrated out.
 
 One visit's residuals are normal with the covariance V + diag(τ²) of their eye, where V is that of the visit
-effects. `effects` is `(eye, component, location)`, and eye i has the visits `starts[i]:starts[i + 1]`.
+effects. `effects` is `(eye, component, location)`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
+from vfmodels.models.shreve.cohort import Cohort
 from vfmodels.numerics.jit import kernel, lean_kernel
 from vfmodels.numerics.linalg.gauss_jordan import eliminate, invert
+from vfmodels.numerics.mcmc.conjugate import draw_normal
+
+
+class Score(NamedTuple):
+    log_likelihood: NDArray  # by eye, but for a constant
+    gradient: NDArray  # in the effects
+    weighted_residuals: NDArray  # each visit's, times their precision
+    total_precision: NDArray  # summed over visits, if there are visit effects
 
 
 @lean_kernel
@@ -71,12 +83,9 @@ def _add(total: NDArray, weight: float, values: NDArray) -> None:
 
 
 @kernel
-def score(readings: NDArray, time: NDArray, starts: NDArray, effects: NDArray, covariance: NDArray) -> tuple:
-    """Each eye's log-likelihood but for a constant, and its gradient in the effects.
-
-    Also returns each visit's residuals times their precision, and the sum of those precisions if there are
-    visit effects.
-    """
+def score(cohort: Cohort, effects: NDArray, covariance: NDArray) -> Score:
+    """The log-likelihood and its gradients, given the covariance of the visit effects."""
+    readings, time, starts = cohort.readings, cohort.time, cohort.starts
     size = readings.shape[1]
     gradient, weighted, total = np.zeros(effects.shape), np.zeros(readings.shape), np.zeros((size, size))
     complete, spare, row = np.empty((size, size)), np.empty((size, size)), np.empty(size)
@@ -107,29 +116,28 @@ def score(readings: NDArray, time: NDArray, starts: NDArray, effects: NDArray, c
         _add(total.ravel(), complete_visits, complete.ravel())
         for k in range(size):
             gradient[eye, 2, k] *= np.exp(2 * effects[eye, 2, k])
-    return -deviance / 2, gradient, weighted, total
+    return Score(-deviance / 2, gradient, weighted, total)
 
 
 @kernel
-def draw_lines(
-    readings: NDArray,
-    time: NDArray,
-    starts: NDArray,
+def draw_each_eyes_lines(
+    rng: Generator,
+    cohort: Cohort,
     effects: NDArray,
     covariance: NDArray,
     prior_precision: NDArray,
-    prior_shift: NDArray,
-    noise: NDArray,
+    prior_linear: NDArray,
 ) -> NDArray:
     """Draw each eye's intercepts and slopes, in place, given its log SDs.
 
-    Their prior is given by its precision and, for each eye, its precision times its mean. `noise` is standard
-    normal, `(eye, 2 · location)`. Returns the Fisher information about the effects, summed over eyes.
+    Their prior is given by its precision and, for each eye, its precision times its mean. Returns the Fisher
+    information about the effects, summed over eyes.
     """
+    readings, time, starts = cohort.readings, cohort.time, cohort.starts
     size = readings.shape[1]
     information = np.zeros((3 * size, 3 * size))
     complete, spare, row = np.empty((size, size)), np.empty((size, size)), np.empty(size)
-    matrix, shift, weighted = np.empty((2 * size, 2 * size)), np.empty(2 * size), np.empty(size)
+    matrix, linear, weighted = np.empty((2 * size, 2 * size)), np.empty(2 * size), np.empty(size)
     for eye in range(len(effects)):
         if _has_new_sds(effects, eye):
             _eye_precision(covariance, effects[eye, 2], complete)
@@ -152,18 +160,14 @@ def draw_lines(
         for p in range(2):
             for k in range(size):
                 i = p * size + k
-                shift[i] = prior_shift[eye, i] + sums[p, k]
+                linear[i] = prior_linear[eye, i] + sums[p, k]
                 for j in range(2 * size):
                     matrix[i, j] = prior_precision[i, j]
                 for q in range(2):
                     _add(information[i, q * size : (q + 1) * size], 1.0, moments[p + q, k])
                     _add(matrix[i, q * size : (q + 1) * size], 1.0, moments[p + q, k])
 
-        invert(matrix, True)
-        white, draw = np.empty(2 * size), np.zeros(2 * size)
-        _weigh(matrix, shift, white)
-        for i in range(2 * size):
-            _add(draw, white[i] + noise[eye, i], matrix[i])
+        draw_normal(rng, matrix, linear, 2 * size)
         for k in range(size):
-            effects[eye, 0, k], effects[eye, 1, k] = draw[k], draw[size + k]
+            effects[eye, 0, k], effects[eye, 1, k] = linear[k], linear[size + k]
     return information
