@@ -66,7 +66,7 @@ class VisitTrendChain:
         path = trajectory(1, len(self.state))
         path.scale[0, SPREAD:] = 1 / np.sqrt([size, size / 4, visits, read.sum(), size])
         self.tuning = Tuning(scalars(step=0.2, target=0.8, rounds=0, adapting=True), path)
-        self.workspace = Workspace(*np.zeros((2, len(self.state))), np.empty(2 * size + visits))
+        self.workspace = Workspace(self.state.copy(), self.state.copy(), np.empty(2 * size + visits))
         self.sample_stats: Draws = {}
         self._rng = rng
 

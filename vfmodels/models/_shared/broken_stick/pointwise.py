@@ -56,9 +56,9 @@ class Location(NamedTuple):
 
 def line_priors(problem: Problem) -> Priors:
     given = problem.priors
-    return Priors(
-        *map(float, (given.intercept_mean, given.intercept_sd, given.slope_sd, *given.noise_variance))
-    )
+    mean, sd, slope_sd = map(float, (given.intercept_mean, given.intercept_sd, given.slope_sd))
+    noise_shape, noise_scale = map(float, given.noise_variance)
+    return Priors(mean, sd, slope_sd, noise_shape, noise_scale)
 
 
 class PointwiseChain:
