@@ -121,7 +121,7 @@ def test_a_zoo_models_key_follows_its_initial_values_and_not_its_graph(tmp_path,
         return model
 
     assert again(tmp_path, cohort_of("a"), mine)[1] == ["a"]
-    monkeypatch.setattr("vfmodels.inference.declaration._definition", lambda *_: "rearranged")
+    monkeypatch.setattr("vfmodels.inference.declaration.steps_to", lambda *_: "rearranged")
     monkeypatch.setattr("vfmodels.cohort.plan.model_fingerprint", lambda _: "rearranged")
     assert again(tmp_path, cohort_of("a"), mine)[1] == []
     assert again(tmp_path, cohort_of("a"), partial(mine, start=3.0))[1] == ["a"]

@@ -29,7 +29,7 @@ def given_draws(monkeypatch):
     """In place of NUTS: the compound steps of the original model, or else fixed draws of `mean`."""
 
     def sample(model, stepwise, settings):
-        if origin := runner.origin_of(model):
+        if origin := runner.declaration_of(model):
             whole = runner.sample_compound(origin.spec, origin.problem, settings)
             names = [variable.name for variable in model.free_RVs + model.deterministics]
             return Run({name: whole.posterior[name] for name in names}, whole.sample_stats, whole.verdict)
@@ -95,24 +95,7 @@ def test_any_other_change_to_a_joint_density_is_refused(change):
         vf.compare({"changed": result})
 
 
-def test_a_multivariate_normal_is_scored_by_its_conditionals():
-    result = quick_fit(own(lambda mean: pm.MvNormal("y", mean * np.ones(len(Y)), COVARIANCE, observed=Y)))
-    means = result["posterior"]["mean"].values
-
-    def density(mean, kept):
-        return stats.multivariate_normal(np.full(kept.sum(), mean), COVARIANCE[kept][:, kept]).logpdf(Y[kept])
-
-    every = np.ones(len(Y), bool)
-    expected = [
-        density(means[1, 3], every) - density(means[1, 3], rest) for rest in ~np.eye(len(Y), dtype=bool)
-    ]
-    np.testing.assert_allclose(result["log_likelihood"]["y"][1, 3], expected)
-    deviance = -2 * np.array([density(mean, every) for mean in means.ravel()])
-    assert vf.dic(result)["dic"] == pytest.approx(2 * deviance.mean() + 2 * density(means.mean(), every))
-    assert vf.loo(result)["loo_se"] > 1
-
-
-def test_another_joint_density_has_a_dic_alone():
+def test_a_joint_density_of_the_users_own_has_a_dic_alone():
     def model(eye):
         values = eye["sensitivity"].values
         return own(

@@ -1,11 +1,10 @@
 """Every change to a user's model shows in its fingerprint, and nothing else does."""
 
+import datetime
 import os
 import subprocess
 import sys
-import threading
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 import pymc as pm
@@ -20,7 +19,7 @@ import vfmodels as vf
 from vfmodels.inference.fingerprint import model_fingerprint
 
 Y = np.array([1.0, 2.0, 4.0])
-SETTINGS, HELPERS = {}, ModuleType("helpers")
+SETTINGS = {}
 
 
 class Scaled(Op):
@@ -62,16 +61,6 @@ def python_op(function):
     through(wrap_py([pt.dscalar], [pt.dscalar])(function))
 
 
-def global_in_op(k):
-    SETTINGS["k"] = k
-    python_op(lambda x: x * SETTINGS["k"])
-
-
-def module_in_op(k):
-    HELPERS.scale = (lambda x: 2 * x) if k == 1 else (lambda x: 3 * x)
-    python_op(lambda x: HELPERS.scale(x))
-
-
 def one_draw_or_two(k):
     first, second = pm.Normal.dist(), pm.Normal.dist()
     pm.Deterministic("z", pm.Normal("x") + first - (first if k == 1 else second))
@@ -106,19 +95,16 @@ CASES = {
     "logp closure": lambda k: custom(logp=lambda value, x: -k * (value - x) ** 2),
     "logp body": lambda k: custom(logp=(lambda v, x: -abs(v - x)) if k == 1 else (lambda v, x: -abs(v + x))),
     "dist": lambda k: custom(dist=lambda x, size: pm.Normal.dist(x, k, size=size)),
-    "random": lambda k: custom(
-        logp=lambda v, x: -abs(v - x), random=lambda x, rng, size: rng.normal(x, k, size)
-    ),
     "support point": lambda k: pm.CustomDist(
         "x", logp=lambda v: -abs(v), support_point=lambda *_: pt.ones(()) * k
     ),
-    "op attribute": lambda k: through(Scaled(k)),
-    "op closure": lambda k: python_op(lambda x: x * k),
+    "dates": lambda k: pm.modelcontext(None).add_coord("day", [datetime.date(2020, 1, k)]),
+    "mixture": lambda k: pm.NormalMixture("y", pm.Dirichlet("w", np.ones(2)), [0, k], 1, observed=Y),
+    "process": lambda k: pm.gp.Marginal(
+        cov_func=pm.gp.cov.Matern52(1, pm.Gamma("l", 2, k))
+    ).marginal_likelihood("y", Y[:, None], Y, 1.0),
     "zoo option": lambda k: vf.stbound(vf.simulate("sprog", times=range(3), random_seed=1), rho=k / 4),
-} | {
-    case.__name__: case
-    for case in (inner_graph, scan, global_in_logp, global_in_op, module_in_op, one_draw_or_two, labels, dims)
-}
+} | {case.__name__: case for case in (inner_graph, scan, global_in_logp, one_draw_or_two, labels, dims)}
 
 
 def hashed(case, k=1):
@@ -134,15 +120,9 @@ def test_a_change_shows_and_the_same_model_has_the_same_hash(name):
     assert first == again != changed
 
 
-def test_what_cannot_be_seen_has_no_hash():
-    def importing(x):
-        import tests.examples
-
-        return x * tests.examples.TIMES[1]
-
-    lock = threading.Lock()
-    assert hashed(lambda k: python_op(lambda x: x * lock.locked())) is None
-    assert hashed(lambda k: python_op(importing)) is None
+def test_an_op_of_the_users_own_has_no_hash():
+    assert hashed(lambda k: through(Scaled(k))) is None
+    assert hashed(lambda k: python_op(lambda x: x * k)) is None
 
 
 @pytest.mark.slow

@@ -51,11 +51,11 @@ HONEST_IN_THE_ZOO = {
     "floor": lambda e: vf.sprog(e.clip(min=15)),
     "all at the floor": lambda e: vf.sprog(e.clip(min=45)),
     "binary": lambda e: vf.stbound(1.0 * (e >= e.max()), family="probit"),
-    "other clock": lambda e: vf.sprog(e.assign_coords(time=2 * e["time"])),
     "smoothed": lambda e: vf.sprog(e.rolling(visit=2, min_periods=1).mean()),
     "in place": in_place,
 }
 HONEST = HONEST_IN_THE_ZOO | {
+    "other clock": lambda e: vf.sprog(e.assign_coords(time=2 * e["time"])),
     "own": lambda e: own(e["sensitivity"]),
     "own, transformed": lambda e: own(np.log1p(e["sensitivity"].values.T)),
     "own, of means": lambda e: own(e["sensitivity"].mean("location")),
@@ -72,7 +72,6 @@ SLIPS_IN_THE_ZOO = {
     "another eye": lambda e: vf.sprog(OTHER.isel(visit=slice(4))),
     "as many visits": lambda e: vf.sprog(WHOLE.isel(visit=slice(-e.sizes["visit"], None))),
     "only the prior": lambda e: vf.sprog(WHOLE, priors={"level_mean": float(e["sensitivity"].mean())}),
-    "appended": lambda e: vf.sprog(xr.concat([e, WHOLE.isel(visit=[-1])], "visit", data_vars="all")),
     "a blind visit": lambda e: vf.sprog(ENDS_BLIND.isel(visit=slice(1, None))),
 }
 SLIPS = SLIPS_IN_THE_ZOO | {
@@ -82,7 +81,15 @@ SLIPS = SLIPS_IN_THE_ZOO | {
     "potential": lambda e: in_a_potential(WHOLE),
     "intervened": lambda e: pm.do(vf.sprog(WHOLE), {"mean_trend": 0.0}),
 }
-MIXED = {"centred": lambda e: vf.sprog(WHOLE * 20 / e["sensitivity"].mean().item() / 2)}
+#: These use their argument, but would see a visit that is held out, or forecast for another time.
+MIXED = {
+    "centred": lambda e: vf.sprog(WHOLE * 20 / e["sensitivity"].mean().item() / 2),
+    "appended": lambda e: vf.sprog(xr.concat([e, WHOLE.isel(visit=[-1])], "visit", data_vars="all")),
+    "swapped in": lambda e: vf.sprog(
+        xr.concat([e.isel(visit=slice(1, None)) + 1, WHOLE.isel(visit=[-1]) + 1], "visit", data_vars="all")
+    ),
+    "in months": lambda e: vf.sprog(e.assign_coords(time=12 * e["time"])),
+}
 
 
 class Sampled(Exception):
@@ -120,6 +127,14 @@ def test_a_cohort_refuses_a_slip_before_it_writes(name, tmp_path):
 def test_a_hold_out_refuses_a_slip_before_it_samples(name):
     with pytest.raises(vf.DataError, match=r"^mine was not built on the data that it was given"):
         vf.hold_out(COHORT, {"sprog": "sprog", "mine": (SLIPS | MIXED)[name]})
+
+
+def test_a_hold_out_warns_of_a_moved_clock():
+    with (
+        pytest.warns(vf.ComparisonWarning, match="mine holds times that it was not given"),
+        pytest.raises(Sampled),
+    ):
+        vf.hold_out(WHOLE, {"mine": lambda e: vf.sprog(e.assign_coords(time=e["time"] - e["time"].mean()))})
 
 
 def test_a_slip_that_is_right_for_the_first_eye_is_found():

@@ -101,11 +101,12 @@ def _built_hash(variant: Variant, eye: xr.Dataset) -> str:
         if declaration and declaration.is_all_of(model):
             # Not by its graph, which a later release may arrange in another way.
             problem, start = declaration.problem, declaration.users_initial_values(model)
-            return fingerprint(
-                [declaration.spec.name, problem.data, dict(problem.options), vars(problem.priors), start]
-            )
-        # What cannot be told from an earlier model is fitted again.
-        return model_fingerprint(model) or secrets.token_hex()
+            options, priors = dict(problem.options), vars(problem.priors)
+            digest = fingerprint([declaration.spec.name, problem.data, options, priors, start])
+        else:
+            digest = model_fingerprint(model)
+    # What cannot be told from an earlier model is fitted again.
+    return digest or secrets.token_hex()
 
 
 def _hash(value: Any) -> Any:

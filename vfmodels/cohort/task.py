@@ -22,7 +22,7 @@ from vfmodels.inference.result import library_versions
 from vfmodels.inference.runner import fit
 from vfmodels.inference.storage import save
 
-_NOTICES = (errors.DataWarning, errors.ConvergenceWarning, errors.SamplerWarning)
+_NOTICES = (errors.DataWarning, errors.ConvergenceWarning, errors.SamplerWarning, errors.ComparisonWarning)
 # Warning filters and thread limits belong to the whole process, and a Dask worker may have many threads.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -79,31 +79,29 @@ def _fitted(task: Task) -> Outcome:
         raise RuntimeError(f"the worker has vfmodels {own}, but the run has {task.version}.")
     with recording_notices() as notices:
         result = fit(task.build(task.eye), cores=1, progressbar=False, **task.settings)
+        row = _criteria(result)
     with recording_notices():
-        row, doubts = _criteria(result)
         row |= progression(result).to_dict()
     row |= {name: float(result.attrs[name]) for name in ("max_r_hat", "min_ess_bulk")}
-    notes = [str(notice.message) for notice in notices] + doubts
-    message = " ".join(dict.fromkeys(notes))
+    message = " ".join(dict.fromkeys(str(notice.message) for notice in notices))
     row |= {"converged": bool(result.attrs["converged"]), "status": "ok", "message": message}
     return Outcome(row, _as_bytes(result) if task.keeps_fit else None)
 
 
-def _criteria(result: xr.DataTree) -> tuple[dict[str, Any], list[str]]:
-    """Those that can be had, and what must be said of them."""
-    found, doubts = {}, []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", errors.ComparisonWarning)
-        for criterion in (dic, waic, loo):
-            try:
-                found.update(criterion(result))
-            except NotPointwiseError as error:
-                doubts.append(str(error))
-    doubts += [str(notice.message) for notice in caught if notice.category is errors.ComparisonWarning]
+def _criteria(result: xr.DataTree) -> dict[str, Any]:
+    """Those that can be had. Warnings say what is wrong with any."""
+    found = {}
+    for criterion in (dic, waic, loo):
+        try:
+            found.update(criterion(result))
+        except NotPointwiseError as error:
+            warnings.warn(str(error), errors.ComparisonWarning, stacklevel=1)
     row = {name: float(found.get(name, math.nan)) for name in CRITERIA}
     if row["p_dic"] < 0:
-        doubts.append("p_dic is negative, so the DIC cannot be trusted.")
-    return row, doubts
+        warnings.warn(
+            "p_dic is negative, so the DIC cannot be trusted.", errors.ComparisonWarning, stacklevel=1
+        )
+    return row
 
 
 def _as_bytes(result: xr.DataTree) -> bytes:

@@ -16,7 +16,7 @@ from vfmodels.errors import ComparisonWarning, DataError, DataWarning
 from vfmodels.evaluation import scores
 from vfmodels.evaluation.fitted import unpack
 from vfmodels.evaluation.predictive import forecaster, visit_draws, visits_of
-from vfmodels.inference.declaration import Declaration, describing
+from vfmodels.inference.declaration import Declaration, declaration_of
 from vfmodels.inference.provenance import OtherDataError, check_built_on
 from vfmodels.inference.runner import fit
 from vfmodels.models.naming import Factory, Models, by_label, factory_named
@@ -57,11 +57,11 @@ def hold_out(
         `converged` says whether all of the model's fits did.
 
     Raises:
-        DataError: If a function's model holds readings that the function was not given.
+        DataError: If a function's model ignores the readings that it was given, or holds later visits.
 
     Warns:
         DataWarning: Naming the eyes of a cohort that could not be scored.
-        ComparisonWarning: If a function leaves out locations that another keeps.
+        ComparisonWarning: If a function changes the times, or leaves out locations that another keeps.
     """
     factories = {
         label: factory_named(model) if isinstance(model, str) else model
@@ -139,20 +139,30 @@ def _prepare(
     except DataError as error:
         raise DataError(f"Without the visits held out: {error}") from error
     for label, model in built.items():
-        times = _check_forecasts(label, model).problem.data["time"]
         check_built_on(earlier, label, factories[label], model)
-        # Readings from elsewhere may have been mixed with the given ones, as by taking off their mean.
-        if len(times) > earlier.sizes["visit"] and later["time"].isin(times).any():
-            raise OtherDataError(label)
+        _check_times(label, _check_forecasts(label, model).problem.data, earlier, later)
     return built, later
 
 
 def _check_forecasts(label: str, model: Any) -> Declaration:
-    declaration = describing(model) if isinstance(model, pm.Model) else None
-    if declaration is None:
+    declaration = declaration_of(model) if isinstance(model, pm.Model) else None
+    if declaration is None or not declaration.describes(model):
         raise ValueError(f"{label} is not a model as one of the factories built it, so it has no forecast.")
     forecaster(declaration.spec)
     return declaration
+
+
+def _check_times(label: str, fitted: xr.Dataset, earlier: xr.Dataset, later: xr.Dataset) -> None:
+    """A forecast is for the times held out, so the model must have the given clock, and stop before them."""
+    others = np.setdiff1d(fitted["time"], earlier["time"])
+    if (others >= later["time"].values.min()).any():
+        raise OtherDataError(label, "times that are as late as those held out")
+    if others.size:
+        message = (
+            f"{label} holds times that it was not given. If its function moved or rescaled them, its "
+            "forecasts are for the wrong times."
+        )
+        warnings.warn(message, ComparisonWarning, stacklevel=4)
 
 
 def _totals(result: xr.DataTree, later: xr.Dataset, rng: np.random.Generator) -> dict[str, Any]:

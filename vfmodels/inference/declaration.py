@@ -1,96 +1,84 @@
 """Ties a model to what its factory was given, and tells whether it has been changed since."""
 
 import importlib
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pymc as pm
 
 from vfmodels.data.contract import readings_of
-from vfmodels.inference.fingerprint import fingerprint
+from vfmodels.inference.fingerprint import groups_of, steps_to
 from vfmodels.inference.spec import ModelSpec, Problem
 
 
-@dataclass(frozen=True)
 class Declaration:
-    """What a factory built.
+    """What a factory built. Each of its three tests of a model is stricter than the one before.
 
-    Attributes:
-        free: The names of the free variables.
-        definitions: For every variable, a hash of its role, and of its graph as far back as the free ones.
-        transforms: Of each free variable, the object itself, which copies of the model share, and its hash.
-        initial_values: Of each free variable, a hash.
-        dims, coords: The labels.
+    It holds the model's Ops, transforms and initial values themselves, which a copy of the model shares.
     """
 
-    package: str
-    problem: Problem
-    free: tuple[str, ...]
-    definitions: dict[str, str]
-    transforms: dict[str, tuple[Any, str]]
-    initial_values: dict[str, str]
-    dims: dict[str, Any]
-    coords: dict[str, Any]
+    def __init__(self, model: pm.Model, problem: Problem, package: str) -> None:
+        self._package = package
+        self.problem = replace(problem, data=problem.data.copy(deep=True))
+        self.names = list(model.named_vars)
+        self.parameters = [rv.name for rv in model.free_RVs if rv.name not in self.spec.auxiliary]
+        self.dims, self.coords = _dims(model, self.names), dict(model.coords)
+        self._likelihood, self._whole = self._graph(model, given=self.parameters), self._graph(model)
+        self._transforms = {rv.name: model.rvs_to_transforms.get(rv) for rv in model.free_RVs}
+        self._initial_values = {rv.name: model.rvs_to_initial_values.get(rv) for rv in model.free_RVs}
 
     @property
     def spec(self) -> ModelSpec:
-        return importlib.import_module(self.package).SPEC
+        return importlib.import_module(self._package).SPEC
 
     def is_likelihood_of(self, model: pm.Model) -> bool:
         """Whether the model has just the factory's readings and likelihood, whatever its priors."""
-        names = [name for name in self.definitions if name not in self.free or name in self.spec.auxiliary]
-        return len(model.observed_RVs) == 1 and self._has(model, names)
+        return self._has_variables(model) and self._graph(model, given=self.parameters) == self._likelihood
 
-    def is_part_of(self, model: pm.Model) -> bool:
-        """Whether all that the factory built, data and labels included, is still there as it was."""
+    def describes(self, model: pm.Model) -> bool:
+        """Whether its priors and labels are the factory's too, so that the spec's predictions hold."""
         return (
-            all(model.coords.get(dim) == labels for dim, labels in self.coords.items())
-            and _dims(model, self.definitions) == self.dims
-            and self._has(model, self.definitions)
+            self._has_variables(model)
+            and all(model.coords.get(dim) == labels for dim, labels in self.coords.items())
+            and _dims(model, self.names) == self.dims
+            and self._graph(model) == self._whole
         )
 
     def is_all_of(self, model: pm.Model) -> bool:
         """Whether, besides, nothing was added and no transform was changed, which can cut a prior short."""
         return (
-            len(model.named_vars) == sum(map(len, _groups(model))) == len(self.definitions)
-            and self.is_part_of(model)
-            and all(
-                transform is self.transforms[name][0] and digest == self.transforms[name][1]
-                for name, (transform, digest) in _transforms(model).items()
-            )
+            len(model.named_vars) == sum(map(len, groups_of(model))) == len(self.names)
+            and self.describes(model)
+            and all(model.rvs_to_transforms.get(rv) is self._transforms[rv.name] for rv in model.free_RVs)
         )
 
     def users_initial_values(self, model: pm.Model) -> dict[str, Any]:
         """Those that the factory did not set, by name."""
-        values = {name: model.rvs_to_initial_values.get(model[name]) for name in self.free}
+        values = {name: model.rvs_to_initial_values.get(model[name]) for name in sorted(self._initial_values)}
         return {
             name: value
-            for name, value in sorted(values.items())
-            if value is not None and fingerprint(value) != self.initial_values[name]
+            for name, value in values.items()
+            if value is not None and value is not self._initial_values[name]
         }
 
-    def _has(self, model: pm.Model, names: Collection[str]) -> bool:
+    def _has_variables(self, model: pm.Model) -> bool:
         # Inside a named model every name has a prefix, which the spec's functions do not know.
-        needed = {*self.definitions, readings_of(self.problem.data).name}
-        return needed <= set(model.named_vars) and all(
-            _definition(model, name, self.free) == self.definitions[name] for name in names
-        )
+        needed = {*self.names, readings_of(self.problem.data).name}
+        return len(model.observed_RVs) == 1 and needed <= set(model.named_vars)
+
+    def _graph(self, model: pm.Model, given: Sequence[str] = ()) -> list[Any]:
+        """The factory's variables and the readings, with their roles, as functions of those `given`."""
+        variables = [model.named_vars[name] for name in self.names if name not in given]
+        roles = [[each.name, *(group.count(each) for group in groups_of(model))] for each in variables]
+        readings = [model.rvs_to_values[rv] for rv in model.observed_RVs]
+        transforms = [model.rvs_to_transforms.get(rv) for rv in model.observed_RVs]
+        return [roles, transforms, steps_to(variables + readings, map(model.named_vars.get, given))]
 
 
 def declare(model: pm.Model, problem: Problem, module: str) -> pm.Model:
     """Mark a model as just built by the factory in `module`, whose package holds the model's `SPEC`."""
-    free = tuple(variable.name for variable in model.free_RVs)
-    model._vfmodels = Declaration(
-        package=module.rpartition(".")[0],
-        problem=replace(problem, data=problem.data.copy(deep=True)),
-        free=free,
-        definitions={name: _definition(model, name, free) for name in model.named_vars},
-        transforms=_transforms(model),
-        initial_values={rv.name: fingerprint(model.rvs_to_initial_values.get(rv)) for rv in model.free_RVs},
-        dims=_dims(model, model.named_vars),
-        coords=dict(model.coords),
-    )
+    model._vfmodels = Declaration(model, problem, module.rpartition(".")[0])
     # PyMC's copies of a model lose its attributes, but keep the tags of its variables.
     for variable in model.basic_RVs + model.value_vars:
         variable.tag.vfmodels = model._vfmodels
@@ -98,21 +86,20 @@ def declare(model: pm.Model, problem: Problem, module: str) -> pm.Model:
 
 
 def declaration_of(model: pm.Model) -> Declaration | None:
-    """The declaration of a model that a factory built, or of a copy that still holds all of it."""
-    origin = origin_of(model)
-    return origin if origin and ("_vfmodels" in vars(model) or origin.is_part_of(model)) else None
-
-
-def describing(model: pm.Model) -> Declaration | None:
-    """The declaration, if its spec's likelihood and predictions still describe the model."""
-    origin = origin_of(model)
-    return origin if origin and len(model.observed_RVs) == 1 and origin.is_part_of(model) else None
-
-
-def origin_of(model: pm.Model) -> Declaration | None:
-    """The declaration of the model that this one was made from, as by `pm.do`, whatever has changed."""
+    """What a factory built, if this is its model or was made from it, as by `pm.do`. It may have changed."""
     tagged = (getattr(variable.tag, "vfmodels", None) for variable in model.basic_RVs + model.value_vars)
     return vars(model).get("_vfmodels") or next(filter(None, tagged), None)
+
+
+def unchanged_declaration(model: pm.Model) -> Declaration:
+    """The declaration of a model that compound steps may sample."""
+    declaration = declaration_of(model)
+    if declaration is None or not declaration.is_all_of(model):
+        raise ValueError(
+            "Compound steps sample only a model that is exactly what a vfmodels factory built, data "
+            'included, and this one is not: use `method="nuts"`.'
+        )
+    return declaration
 
 
 def stand_in(model: pm.Model, **replaced: Any) -> pm.Model:
@@ -120,25 +107,6 @@ def stand_in(model: pm.Model, **replaced: Any) -> pm.Model:
     other = object.__new__(type(model))
     vars(other).update(vars(model) | replaced)
     return other
-
-
-def _groups(model: pm.Model) -> tuple[list[Any], ...]:
-    return model.free_RVs, model.observed_RVs, model.potentials, model.deterministics, model.data_vars
-
-
-def _definition(model: pm.Model, name: str, free: Iterable[str]) -> str:
-    variable = model.named_vars[name]
-    roles = [sum(member is variable for member in group) for group in _groups(model)]
-    parts = [variable.name, roles, variable]
-    if variable in model.observed_RVs:
-        parts += [model.rvs_to_values[variable], model.rvs_to_transforms.get(variable)]
-    return fingerprint(parts, by_name={model.named_vars[other]: other for other in free if other != name})
-
-
-def _transforms(model: pm.Model) -> dict[str, tuple[Any, str]]:
-    # PyMC rewrites in place any graph that a transform holds, as it takes gradients.
-    transforms = {rv.name: model.rvs_to_transforms.get(rv) for rv in model.free_RVs}
-    return {name: (transform, fingerprint(transform, graphs=False)) for name, transform in transforms.items()}
 
 
 def _dims(model: pm.Model, names: Iterable[str]) -> dict[str, Any]:

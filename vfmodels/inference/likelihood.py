@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from pymc.model.transform.conditioning import remove_value_transforms
 
-from vfmodels.inference.declaration import Declaration, origin_of, stand_in
+from vfmodels.inference.declaration import Declaration, declaration_of, stand_in
 from vfmodels.inference.labels import SAMPLE_DIMS, labelled
 from vfmodels.inference.spec import ModelSpec, Problem
 
@@ -22,44 +22,23 @@ type _Scored = tuple[xr.Dataset, dict[str, Any]]
 
 def custom_likelihood(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) -> _Scored:
     """The `log_likelihood` group, and the attributes that DIC and `compare` need, since no model is saved."""
-    origin = origin_of(model)
+    origin = declaration_of(model)
+    if origin and origin.is_likelihood_of(model):
+        return _as_declared(model, origin, posterior, rng)
     # PyMC cannot copy a model with initial values or unnamed potentials, and the likelihood needs neither.
     plain = remove_value_transforms(stand_in(model, rvs_to_initial_values={}, potentials=[]))
-    joint = any(term.ndim < rv.ndim for rv, term in zip(plain.observed_RVs, _terms(plain), strict=True))
-    if joint and origin and origin.is_likelihood_of(model):
-        return _as_declared(model, origin, posterior, rng)
     free = posterior[[variable.name for variable in model.free_RVs]]
     values = _evaluated(plain, free)
     attrs = _family(plain, free.isel(chain=0, draw=-1))
-    # A density that is completed by auxiliary variables is not that of the readings.
-    if joint and origin and origin.spec.auxiliary:
-        return values, attrs
     # Discrete variables have no mean.
     if not model.discrete_value_vars:
         means = free.mean(SAMPLE_DIMS).expand_dims(chain=[0], draw=[0])
         attrs["plug_in_deviance"] = _deviance(_evaluated(plain, means)).item()
-    if joint:
+    joint = any(values[rv.name].ndim - len(SAMPLE_DIMS) < rv.ndim for rv in model.observed_RVs)
+    # A joint density has a deviance, unless auxiliary variables complete it: it is then not the readings'.
+    if joint and not (origin and origin.spec.auxiliary):
         attrs |= _moments(_deviance(values))
-        values = values.assign(_normal_conditionals(plain, free))
     return values, attrs
-
-
-def _as_declared(
-    model: pm.Model, origin: Declaration, posterior: xr.Dataset, rng: np.random.Generator
-) -> _Scored:
-    """The factory's own pointwise likelihood, with any variable that `pm.do` fixed at its value."""
-    spec, problem = origin.spec, origin.problem
-    shape = [posterior.sizes[dim] for dim in SAMPLE_DIMS]
-    draws = {name: posterior[name].values for name in origin.definitions if name in posterior}
-    for name in set(origin.free) - set(draws):
-        value = model[name].eval(mode="FAST_COMPILE")
-        draws[name] = np.broadcast_to(value, (*shape, *value.shape))
-    whole = labelled(draws, origin.dims, origin.coords)
-    (observed,) = model.observed_RVs
-    pointwise = {observed.name: np.ascontiguousarray(spec.log_likelihood(problem, whole, rng))}
-    deviance, at_plug_in = declared_deviance(spec, problem, whole, pointwise[observed.name])
-    attrs = {"family": spec.family(problem), "plug_in_deviance": float(at_plug_in)} | _moments(deviance)
-    return labelled(pointwise, model.named_vars_to_dims, model.coords), attrs
 
 
 def declared_deviance(
@@ -75,78 +54,62 @@ def declared_deviance(
     return -2 * pointwise.sum(axis=2, dtype=float), -2 * at_means.sum(dtype=float)
 
 
-def _normal_conditionals(plain: pm.Model, free: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Of each reading given the rest of one multivariate normal (Bürkner, Gabry and Vehtari 2021)."""
-    conditionals = {}
-    for rv in list(plain.observed_RVs):
-        if isinstance(rv.owner.op, pm.MvNormal.rv_type) and rv.ndim == 1:
-            mean, covariance = rv.owner.op.dist_params(rv.owner)
-            readings, precision = plain.rvs_to_values[rv], pt.linalg.inv(covariance)
-            variance, name = 1 / pt.diag(precision), f"{rv.name} given the rest"
-            centre = readings - variance * (precision @ (readings - mean))
-            dims = plain.named_vars_to_dims.get(rv.name) or None
-            with plain:
-                pm.Normal(name, centre, pt.sqrt(variance), observed=readings.eval(), dims=dims)
-            conditionals[rv.name] = _evaluated(plain, free, name)[name]
-    return conditionals
+def _as_declared(
+    model: pm.Model, origin: Declaration, posterior: xr.Dataset, rng: np.random.Generator
+) -> _Scored:
+    """The factory's own pointwise likelihood, with any variable that `pm.do` fixed at its value."""
+    spec, problem = origin.spec, origin.problem
+    shape = [posterior.sizes[dim] for dim in SAMPLE_DIMS]
+    draws = {name: posterior[name].values for name in origin.names if name in posterior}
+    for name in set(origin.parameters) - set(draws):
+        value = model[name].eval(mode="FAST_COMPILE")
+        draws[name] = np.broadcast_to(value, (*shape, *value.shape))
+    whole = labelled(draws, origin.dims, origin.coords)
+    (observed,) = model.observed_RVs
+    pointwise = {observed.name: np.ascontiguousarray(spec.log_likelihood(problem, whole, rng))}
+    deviance, at_plug_in = declared_deviance(spec, problem, whole, pointwise[observed.name])
+    attrs = {"family": spec.family(problem), "plug_in_deviance": float(at_plug_in)} | _moments(deviance)
+    return labelled(pointwise, model.named_vars_to_dims, model.coords), attrs
 
 
 def _family(plain: pm.Model, draw: xr.Dataset) -> dict[str, Any]:
-    """Which readings are scored by a probability, and not a density. Empty where that cannot be told.
-
-    Censoring may be written in many ways, so it is found as a jump in the likelihood at the reading.
-    """
+    """Which readings are scored by a probability, and not a density. Empty where that cannot be told."""
     observed = plain.observed_RVs
     if all(isinstance(rv.owner.op, pm.Bernoulli.rv_type) for rv in observed):
         return {"family": "binary"}
     if not any(rv.dtype.startswith("float") for rv in observed):
         return {"family": "discrete"}
-    point = {
-        value.name: draw[rv.name].values.astype(value.dtype)
-        for rv, value in zip(plain.free_RVs, plain.value_vars, strict=True)
-    }
-    limits: set[float] = set()
-    for rv in observed:
-        readings = plain.rvs_to_values[rv].eval(mode="FAST_COMPILE")
-        try:
-            jumps = (
-                _jumps(plain, rv, readings, point)
-                if rv.dtype.startswith("float")
-                else np.ones(readings.shape, bool)
-            )
-        except Exception:
-            # A user's `logp` may take nothing but its own readings.
-            return {}
-        if jumps.any() and jumps.shape != readings.shape:
-            return {}
-        limits |= set(readings[jumps].tolist() if jumps.any() else ())
-    return (
-        {"family": "censored", "censored_at": json.dumps(sorted(limits))} if limits else {"family": "normal"}
-    )
+    try:
+        limits = sorted({limit for rv in observed for limit in _censored(plain, rv, draw).tolist()})
+    except Exception:
+        # A user's `logp` may take nothing but its own readings, and a joint one jumps for no single reading.
+        return {}
+    return {"family": "censored", "censored_at": json.dumps(limits)} if limits else {"family": "normal"}
 
 
-def _jumps(plain: pm.Model, rv: Any, readings: NDArray, point: dict[str, NDArray]) -> NDArray:
+def _censored(plain: pm.Model, rv: Any, draw: xr.Dataset) -> NDArray:
+    """The readings at which the likelihood jumps, which finds censoring however it is written."""
+    readings = plain.rvs_to_values[rv].eval(mode="FAST_COMPILE")
+    if not rv.dtype.startswith("float"):
+        return readings.ravel()
+    point = {value: draw[value.name].values.astype(value.dtype) for value in plain.value_vars}
+
+    def density(values: NDArray) -> NDArray:
+        observed = {**plain.rvs_to_values, rv: pt.constant(values, dtype=rv.dtype)}
+        (term,) = stand_in(plain, rvs_to_values=observed).logp([rv], sum=False)
+        return term.eval(point, mode="FAST_COMPILE", on_unused_input="ignore")
+
     nudge = _NUDGE * np.maximum(1, np.abs(readings))
-    moved = [pt.constant(readings + side * nudge, dtype=rv.dtype) for side in (0, -1, 1)]
-    terms = [
-        _terms(stand_in(plain, rvs_to_values={**plain.rvs_to_values, rv: value}), [rv])[0] for value in moved
-    ]
-    function = plain.compile_fn(terms, inputs=plain.value_vars, mode="FAST_COMPILE", on_unused_input="ignore")
     with np.errstate(all="ignore"):
-        at, *beside = function(point)
+        at, *beside = (density(readings + side * nudge) for side in (0, -1, 1))
         # Beyond the end of the support there is nothing to jump to.
-        return np.any([np.isfinite(near) & (np.abs(near - at) > _JUMP) for near in beside], axis=0)
+        jumps = np.any([np.isfinite(near) & (np.abs(near - at) > _JUMP) for near in beside], axis=0)
+    return readings[jumps.reshape(readings.shape)] if jumps.any() else np.empty(0)
 
 
-def _terms(model: pm.Model, variables: list[Any] | None = None) -> list[Any]:
-    return model.logp(variables or list(model.observed_RVs), sum=False)
-
-
-def _evaluated(plain: pm.Model, free: xr.Dataset, *names: str) -> xr.Dataset:
+def _evaluated(plain: pm.Model, free: xr.Dataset) -> xr.Dataset:
     tree = xr.DataTree.from_dict({"posterior": free})
-    values = pm.compute_log_likelihood(
-        tree, model=plain, var_names=names or None, extend_inferencedata=False, progressbar=False
-    )
+    values = pm.compute_log_likelihood(tree, model=plain, extend_inferencedata=False, progressbar=False)
     return xr.Dataset(values.data_vars)
 
 
@@ -157,5 +120,5 @@ def _deviance(values: xr.Dataset) -> NDArray:
 
 
 def _moments(deviance: NDArray) -> dict[str, float]:
-    """Kept where the deviance is not the sum of pointwise values."""
+    """Kept where the deviance may not be the sum of pointwise values."""
     return {"mean_deviance": float(deviance.mean()), "deviance_variance": float(deviance.var(ddof=1))}

@@ -3,9 +3,7 @@
 import importlib.util
 import logging
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import rich.console
 import rich.progress
@@ -14,34 +12,36 @@ from numba.core import event
 _log = logging.getLogger("vfmodels")
 
 
-def can_redraw(console: rich.console.Console) -> bool:
-    """Whether a bar can be shown. In a notebook that takes ipywidgets."""
-    return importlib.util.find_spec("ipywidgets") is not None if console.is_jupyter else console.is_terminal
-
-
 class Progress:
-    """The progress of one fit."""
+    """The progress of one fit, or of a cohort. It shows while it is used as a context."""
 
-    def __init__(self, title: str, shown: bool) -> None:
-        self._title = title
+    def __init__(self, shown: bool, prefix: str = "") -> None:
         console = rich.console.Console(stderr=True)
-        live = shown and can_redraw(console)
-        self._plain = shown and not live
-        self._bar = rich.progress.Progress(console=console, transient=True, disable=not live)
-        self._task = self._bar.add_task(title, total=None)
+        # In a notebook a bar takes ipywidgets.
+        can_redraw = importlib.util.find_spec("ipywidgets") if console.is_jupyter else console.is_terminal
+        self._live, self._plain, self._prefix = shown and can_redraw, shown and not can_redraw, prefix
+        self._bar = rich.progress.Progress(console=console, transient=True, disable=not self._live)
+        self._task = self._bar.add_task(prefix, total=None)
 
-    @contextmanager
-    def showing(self) -> Iterator[None]:
-        if self._bar.disable:
-            yield
-        else:
-            with self._bar:
-                yield
+    def __enter__(self) -> Self:
+        if self._live:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            self._bar.stop()
 
     def stage(self, text: str, total: int | None = None) -> None:
-        self._bar.reset(self._task, total=total, description=f"{self._title}: {text}")
-        if self._plain:
-            print(f"{self._title}: {text}", file=sys.stderr, flush=True)
+        """Begin the bar anew."""
+        self._bar.reset(self._task, total=total)
+        self.say(text)
+
+    def say(self, text: str, *, as_line: bool = True) -> None:
+        """Label the bar. Where there is none, print a line if `as_line`."""
+        self._bar.update(self._task, description=self._prefix + text)
+        if self._plain and as_line:
+            print(self._prefix + text, file=sys.stderr, flush=True)
 
     def advance(self, amount: int) -> None:
         self._bar.advance(self._task, amount)

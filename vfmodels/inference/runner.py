@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import Literal
@@ -14,14 +13,13 @@ import xarray as xr
 from vfmodels.errors import ConvergenceWarning, SamplerWarning
 from vfmodels.inference.compound import sample_compound
 from vfmodels.inference.convergence import Verdict, judge
-from vfmodels.inference.declaration import Declaration, declaration_of, describing, origin_of
+from vfmodels.inference.declaration import Declaration, declaration_of, unchanged_declaration
 from vfmodels.inference.nuts import sample_nuts
 from vfmodels.inference.progress import Progress
 from vfmodels.inference.result import build_result
 from vfmodels.inference.run import Settings
-from vfmodels.inference.spec import Draws
+from vfmodels.inference.spec import Draws, ModelSpec
 from vfmodels.inference.start import start_function
-from vfmodels.inference.step import unchanged_declaration
 
 
 def fit(
@@ -60,27 +58,25 @@ def fit(
         )
     check_method(method)
     check_counts(draws=(draws, 1), tune=(tune, 0), chains=(chains, 1), cores=(cores, 1))
-    chosen = _choose(method, model, declaration_of(model))
-    origin, declaration = origin_of(model), describing(model)
-    stepwise = origin.spec.stepwise(origin.problem) if origin else ()
+    origin = declaration_of(model)
+    declaration = origin if origin and origin.describes(model) else None
+    chosen = _choose(method, model, origin)
     title = declaration.spec.name if declaration else "your model"
-    clipped = declaration.spec.clipped if declaration else {}
-    auxiliary = declaration.spec.auxiliary if declaration else ()
 
     def verdict_on(posterior: Draws, divergences: int) -> Verdict:
-        return judge(_judged(posterior, clipped, auxiliary), divergences)
+        return judge(_judged(posterior, declaration.spec) if declaration else posterior, divergences)
 
     entropy = np.random.default_rng(random_seed).integers(2**32, size=4)
     sampling_seed, likelihood_seed = np.random.SeedSequence(entropy.tolist()).spawn(2)
-    progress = Progress(title, progressbar)
+    progress = Progress(progressbar, f"{title}: ")
     cores = min(chains, cores or _usable_cores())
     settings = Settings(draws, tune, chains, cores, sampling_seed, progress, verdict_on)
-    with progress.showing():
+    with progress:
         if declaration and chosen == "compound":
             start = start_function(model, declaration.users_initial_values(model))
             run = sample_compound(declaration.spec, declaration.problem, replace(settings, start=start))
         else:
-            run = sample_nuts(model, stepwise, settings)
+            run = sample_nuts(model, origin.spec.stepwise(origin.problem) if origin else (), settings)
         result = build_result(model, declaration, run, chosen, np.random.default_rng(likelihood_seed))
     if not run.verdict.converged:
         message = f"The fit of {title} did not converge: {run.verdict.complaint()}"
@@ -88,25 +84,25 @@ def fit(
     return result
 
 
-def _choose(method: str, model: pm.Model, declaration: Declaration | None) -> str:
+def _choose(method: str, model: pm.Model, origin: Declaration | None) -> str:
     if method == "compound":
         unchanged_declaration(model)
     if method != "auto":
         return method
-    if declaration is None:
-        return "nuts"
-    if declaration.is_all_of(model):
+    if origin and origin.is_all_of(model):
         return "compound"
-    message = f"This {declaration.spec.name} model was changed after it was built, so NUTS samples it."
-    warnings.warn(message, SamplerWarning, stacklevel=3)
+    # A new model that `pm.do` or `pm.observe` returned is the user's own, and needs no word.
+    if origin and ("_vfmodels" in vars(model) or origin.describes(model)):
+        message = f"This {origin.spec.name} model was changed after it was built, so NUTS samples it."
+        warnings.warn(message, SamplerWarning, stacklevel=3)
     return "nuts"
 
 
-def _judged(posterior: Draws, clipped: Mapping[str, str], auxiliary: tuple[str, ...]) -> Draws:
+def _judged(posterior: Draws, spec: ModelSpec) -> Draws:
     return {
         name: values
         for name, values in posterior.items()
-        if name not in auxiliary and clipped.get(name) not in posterior
+        if name not in spec.auxiliary and spec.clipped.get(name) not in posterior
     }
 
 

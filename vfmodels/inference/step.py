@@ -8,21 +8,10 @@ import pytensor
 from numpy.typing import NDArray
 from pymc.step_methods.compound import BlockedStep
 
-from vfmodels.inference.declaration import Declaration, declaration_of
+from vfmodels.inference.declaration import unchanged_declaration
 from vfmodels.inference.spec import Chain, HamiltonianChain
 
 type _Point = dict[str, NDArray]
-
-
-def unchanged_declaration(model: pm.Model) -> Declaration:
-    """The declaration of a model that compound steps may sample."""
-    declaration = declaration_of(model)
-    if declaration is None or not declaration.is_all_of(model):
-        raise ValueError(
-            "Compound steps sample only a model that is exactly what a vfmodels factory built, data "
-            'included, and this one is not: use `method="nuts"`.'
-        )
-    return declaration
 
 
 class CompoundStep(BlockedStep):
