@@ -62,7 +62,8 @@ def collapsed_work(precision: Precision, sites: int, size: int) -> CollapsedWork
         )
         for _ in range(2)
     )
-    return CollapsedWork(present, proposed, *np.empty((2, size, size)), np.empty((3, sites)), np.empty(size))
+    leading, slopes = np.empty((2, size, size))
+    return CollapsedWork(present, proposed, leading, slopes, np.empty((3, sites)), np.empty(size))
 
 
 @lean_kernel
