@@ -22,9 +22,9 @@ def floor_of(readings, **options):
 
 def marginal_likelihood(readings, change, log_sd, log_sd_slope):
     """Of one location, with level and slope integrated out under flat priors."""
-    lapse = np.maximum(TIMES - change, 0)
-    sd = np.exp(log_sd + log_sd_slope * lapse)
-    design = np.column_stack([np.ones(6), lapse]) / sd[:, None]
+    elapsed = np.maximum(TIMES - change, 0)
+    sd = np.exp(log_sd + log_sd_slope * elapsed)
+    design = np.column_stack([np.ones(6), elapsed]) / sd[:, None]
     residuals = readings / sd - design @ np.linalg.lstsq(design, readings / sd, rcond=1e-300)[0]
     return -np.log(sd).sum() - residuals @ residuals / 2 - np.log(np.linalg.svd(design)[1]).sum()
 

@@ -53,11 +53,11 @@ def _starts_level(time: NDArray, values: NDArray, measured: NDArray) -> bool:
     run = int(np.cumprod(measured & (values == values[:1])).sum())
     if run < 2:
         return False
-    lapses = time[run:][measured[run:]] - time[run - 1]
+    elapsed = time[run:][measured[run:]] - time[run - 1]
     if (time[run:] == time[run - 1]).any():
         return False
     # The slope fits the next reading, and the SD is back to normal by the one after. Then it overshoots.
-    return len(lapses) < 3 or bool(run - 1 > (lapses[2:] / lapses[1] - 1).sum())
+    return len(elapsed) < 3 or bool(run - 1 > (elapsed[2:] / elapsed[1] - 1).sum())
 
 
 def _ends_on_a_line(time: NDArray, values: NDArray, measured: NDArray) -> bool:
