@@ -39,9 +39,15 @@ class FileProblems(DataError):
 
 
 class Report:
-    """Problems end a reading, at its next `stop_on_problems`. Notices become warnings when it succeeds."""
+    """Problems end a reading, at its next `stop_on_problems`. Notices become warnings when it succeeds.
 
-    def __init__(self) -> None:
+    Attributes:
+        name: What was given to read. A message that names no `file` is about this.
+        alone: It is one file, and no folder.
+    """
+
+    def __init__(self, name: str, *, alone: bool = True) -> None:
+        self.name, self.alone = name, alone
         self._problems: dict[str, tuple[str, int]] = {}
         self._notices: dict[str, None] = {}
         self._left_out: list[pd.DataFrame] = []
@@ -53,14 +59,15 @@ class Report:
         """How many more problems can be listed."""
         return limits.PROBLEMS - len(self._problems)
 
-    def problem(self, message: str, file: str, row: int = NO_ROW, column: str = "") -> None:
+    def problem(self, message: str, file: str = "", row: int = NO_ROW, column: str = "") -> None:
         """Record a problem, and go on."""
+        file = file or self.name
         if self.room:
             self._problems[f"{place(file, row, column)}: {message}"] = (file, row)
         else:
             self.unlisted += 1
 
-    def refuse(self, message: str, file: str, row: int = NO_ROW, column: str = "") -> NoReturn:
+    def refuse(self, message: str, file: str = "", row: int = NO_ROW, column: str = "") -> NoReturn:
         """Record a problem that reading cannot go past."""
         self.problem(message, file, row, column)
         raise self._error() from None
@@ -80,9 +87,15 @@ class Report:
         if self._problems:
             raise self._error()
 
-    def notice(self, message: str, file: str) -> None:
+    def notice(self, message: str, file: str = "") -> None:
         """Record something that the user should know."""
-        self._notices[f"{file}: {message}"] = None
+        self._notices[f"{file or self.name}: {message}"] = None
+
+    def pass_over(self, file: str, why: str) -> None:
+        """Refuse a file that was given alone, and announce one that lay in a folder."""
+        if self.alone:
+            self.refuse(f"{why}.", file)
+        self.notice(f"left out, as {why}.", file)
 
     def leave_out(self, **columns: object) -> None:
         """Add to the list that `left_out` returns."""

@@ -44,12 +44,12 @@ def gather(
                 sizes.append(len(test.points))
                 yield from test.points
 
-    name, options, report = inputs.name, inputs.options, inputs.report
-    sheet = from_rows(name, points(), report)
+    options, report = inputs.options, inputs.report
+    sheet = from_rows(report.name, points(), report)
     if not sources:
         return []
     test = np.repeat(np.arange(len(sizes)), sizes)
     table = table_of_tests(sheet, np.array(sources, object)[test], options, report)
     rows = [list(facts[0]), *([own[role] for role in facts[0]] for own in facts)]
-    table.tests = table_of_tests(from_rows(name, rows, report), sources, options, report), test
+    table.tests = table_of_tests(from_rows(report.name, rows, report), sources, options, report), test
     return [table]

@@ -20,7 +20,7 @@ def _tests_in(file: Document, inputs: Inputs) -> list[DeviceTest]:
         import pydicom
         from pydicom.filereader import read_file_meta_info
     except ImportError:
-        report.refuse("reading DICOM needs pydicom, the `dicom` extra: pip install pydicom.", inputs.name)
+        report.refuse("reading DICOM needs pydicom, the `dicom` extra: pip install pydicom.")
     # pydicom's warnings and errors quote values, which may be a name or a birth date.
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -37,7 +37,7 @@ def _tests_in(file: Document, inputs: Inputs) -> list[DeviceTest]:
     if all(value is None or value == "<0" for *_, value in test.points) and (
         not test.points or "ScreeningTestModeCodeSequence" in content
     ):
-        inputs.pass_over(name, "it is DICOM without the thresholds of a visual field (0024,0089)")
+        report.pass_over(name, "it is DICOM without the thresholds of a visual field (0024,0089)")
         return []
     return [test]
 

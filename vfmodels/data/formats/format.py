@@ -31,11 +31,14 @@ class Format:
     units: str | None = None
 
 
-def has_columns(*keys: str) -> Callable[[File], bool]:
-    """Recognise a table by some of its column names, as `schemas.key` spells them."""
-    return lambda file: (
-        isinstance(file, Grid) and file.header is not None and set(keys) <= set(file.header.keys)
-    )
+def by_columns(name: str, keys: str, left_eyes: str, **columns: str) -> Format:
+    """A table of visual fields that is known by some of its column names, and needs no rearranging."""
+    return Format(name, "fields", has_columns(keys), columns=columns, left_eyes=left_eyes)
+
+
+def has_columns(keys: str) -> Callable[[File | Table], bool]:
+    """Recognise a table by some of its column names: as `schemas.key` spells them, between spaces."""
+    return lambda file: file.header is not None and set(keys.split()) <= set(file.header.keys)
 
 
 def is_document(syntax: str, mark: str = "") -> Callable[[File], bool]:

@@ -23,7 +23,7 @@ def _tests_in(file: Document, inputs: Inputs) -> list[DeviceTest]:
                 found = (_test(patient, study, series, exam) for exam in exams)
                 tests += [test for test in found if test.points]
     if not tests:
-        inputs.pass_over(file.name, "it is XML without a threshold test of a Humphrey Field Analyzer")
+        inputs.report.pass_over(file.name, "it is XML without a threshold test of a Humphrey Field Analyzer")
     return tests
 
 

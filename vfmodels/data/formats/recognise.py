@@ -1,16 +1,15 @@
 """Which format and which kind of data each file holds, and the tables that come of them."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-
 from vfmodels.data.contract import HOLDS, Kind
 from vfmodels.data.formats import FORMATS
 from vfmodels.data.formats.format import File, Format
 from vfmodels.data.schemas import NAMES
+from vfmodels.data.tables.header import NUMBERED, ROW_AND_COLUMN
 from vfmodels.data.tables.inputs import Grid, Inputs
 from vfmodels.data.tables.options import mapping, option
-from vfmodels.data.tables.table import Table, table_under
+from vfmodels.data.tables.table import Table, tables_under
 
+_ANY_TABLE = Format("table", "fields", lambda _: True)
 _OWN_ROLES: dict[Kind, tuple[str, ...]] = {
     "fields": ("sensitivity",),
     "erg": ("hexagon", "time_ms"),
@@ -37,7 +36,7 @@ def files_of(inputs: Inputs) -> list[File]:
         if len(grids) > 1:
             inputs.report.notice("of its worksheets, only the one with readings was read.", name)
         files += chosen
-    if inputs.alone:
+    if inputs.report.alone:
         inputs.report.stop_on_problems()
     return files + inputs.documents
 
@@ -47,76 +46,69 @@ def only_grid(inputs: Inputs, what: str) -> Grid:
     files = files_of(inputs)
     inputs.report.stop_on_problems()
     if len(files) != 1 or not isinstance(files[0], Grid):
-        inputs.report.refuse(f"{what} must be one table, in one CSV or xlsx file.", inputs.name)
+        inputs.report.refuse(f"{what} must be one table, in one CSV or xlsx file.")
     return files[0]
 
 
-def format_of(file: File) -> Format | None:
-    """The format that recognises the file, if any does."""
-    return next((own for own in FORMATS if own.recognises(file)), None)
+def format_of(file: File) -> Format:
+    """The first format that recognises the file, or else that of any table."""
+    return next((own for own in FORMATS if own.recognises(file)), _ANY_TABLE)
 
 
-def tables_of(inputs: Inputs, kind: Kind) -> list[tuple[Table, Format | None]]:
-    """The tables that may hold this kind of data, each with its format. Other files are passed over."""
+def tables_of(inputs: Inputs, kind: Kind) -> list[Table]:
+    """The tables that may hold this kind, with their formats' customs. Other files are passed over."""
     files, report = files_of(inputs), inputs.report
-    by_format: dict[Format | None, list[File]] = defaultdict(list)
+    by_format: dict[Format, list] = {own: [] for own in (_ANY_TABLE, *FORMATS)}
     for file in files:
         own = format_of(file)
-        if why := _why_not(file, own, kind, alone=inputs.alone):
-            inputs.pass_over(file.name, why)
+        if why := _why_not(file, kind, alone=report.alone):
+            report.pass_over(file.name, why)
         else:
-            by_format[own if own and own.kind == kind else None].append(file)
+            by_format[own if own.kind == kind else _ANY_TABLE].append(file)
     tables = []
-    for own in filter(by_format.__contains__, [None, *FORMATS]):
-        read = own.read if own and own.read else _under_headers
-        with report.each_file(inputs.name):
-            tables += [(table, own) for table in read(by_format[own], inputs)]
+    for own in filter(by_format.get, by_format):
+        with report.each_file(report.name):
+            tables += [(table, own) for table in (own.read or tables_under)(by_format[own], inputs)]
     # Eyes keep the order of their files, with tables before documents.
     order = {file.name: position for position, file in enumerate(files) if isinstance(file, Grid)}
     tables.sort(key=lambda found: order.get(found[0].sheet.name, len(files)))
     for table, own in tables:
-        table.header.preferred = dict(own.columns) if own else {}
-        report.layouts[own.name if own else "tidy" if table.header.is_tidy(kind) else "table"] = None
+        table.header.preferred, table.left_eyes = dict(own.columns), own.left_eyes
+        report.layouts["tidy" if table.header.is_tidy(kind) else own.name] = None
     if not tables:
         report.stop_on_problems()
-        report.refuse(f"no file holds {HOLDS[kind]}.", inputs.name)
-    return tables
+        report.refuse(f"no file holds {HOLDS[kind]}.")
+    return [table for table, _ in tables]
 
 
-def _why_not(file: File, own: Format | None, kind: Kind, *, alone: bool) -> str | None:
+def _why_not(file: File, kind: Kind, *, alone: bool) -> str | None:
     shown = kind_shown(file)
     if not isinstance(file, Grid):
         return None if shown == kind else f"it is not a table of {HOLDS[kind]}"
     if shown not in (None, kind):
         return f"it holds {HOLDS[shown]}, not {HOLDS[kind]}"
-    if own and own.read:
+    if format_of(file).read:
         return None
     if file.header is None:
         return f"no row has column names that we know: give {mapping('ROLE')}"
     return "it holds labels" if not alone and not shown and file.header.has("label") else None
 
 
-def _under_headers(grids: list, inputs: Inputs) -> Iterable[Table]:
-    for grid in grids:
-        with inputs.report.each_file(grid.name):
-            yield table_under(grid.sheet, grid.header, inputs.options, inputs.report)
-
-
 def kind_shown(file: File) -> Kind | None:
     """The kind of a device's file, or the kind that a table's columns show, if they do."""
     # A format that is known by a few column names alone proves no kind: any table may have those.
-    if (own := format_of(file)) and own.read:
+    if (own := format_of(file)).read:
         return own.kind
-    if not isinstance(file, Grid) or (header := file.header) is None:
+    if (header := file.header) is None:
         return None
     for kind, roles in _OWN_ROLES.items():
         if any(header.given.get(role) for role in roles):
             return kind
-    sizes = {len(members) for members in header.numbered().values()}
+    sizes = set(map(len, header.families(NUMBERED).values()))
     if header.has(*_SERIES_ROLES):
         if header.coordinates() or sizes & _FIELD_SIZES:
             return "fields"
-        if header.superpixels():
+        if header.families(ROW_AND_COLUMN):
             return "thickness"
     for kind, roles in _OWN_ROLES.items():
         if any((NAMES[role] - _SHARED).intersection(header.keys) for role in roles):
@@ -129,7 +121,7 @@ def likeliest_kind(grid: Grid) -> Kind:
     sheet, header = grid.sheet, grid.header
     if header is not None and header.has(*_SERIES_ROLES):
         return "fields"
-    sizes = {len(members) for members in header.numbered().values()} if header else set()
+    sizes = set(map(len, header.families(NUMBERED).values())) if header else set()
     rows, columns = sheet.codes.shape
     is_matrix = (columns >= 20 and not sizes & {52, 54}) or rows in (61, 62, 103, 104)
     names_response = header is not None and header.has("sample", "response") and not header.has("x")

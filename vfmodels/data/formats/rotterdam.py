@@ -9,32 +9,28 @@ import pandas as pd
 from vfmodels.data.formats.format import File, Format, has_columns
 from vfmodels.data.tables import cells
 from vfmodels.data.tables.inputs import Grid, Inputs
-from vfmodels.data.tables.table import Table, table_under
+from vfmodels.data.tables.table import Table, tables_under
 
 _COLUMNS = {"id": "STUDY_ID", "side": "SITE", "days": "AGE"}
 _WHOSE = ("id", "date", "age", "years", "days", "time", "visit")
-_has_tests = has_columns("studyid", "fieldid", "site", "age")
-_has_points = has_columns("fieldid", "x", "y", "threshold")
+_has_tests = has_columns("studyid fieldid site age")
+_has_points = has_columns("fieldid x y threshold")
 
 
-def _needs_tests(file: File) -> bool:
+def _needs_tests(file: File | Table) -> bool:
     """Whether this is a file of points that does not itself say whose they are."""
-    header = file.header if isinstance(file, Grid) else None
-    return header is not None and _has_points(file) and not header.has(*_WHOSE)
+    return file.header is not None and _has_points(file) and not file.header.has(*_WHOSE)
 
 
 def _read(grids: list[Grid], inputs: Inputs) -> Iterator[Table]:
     tests, points = [], []
-    for grid in grids:
-        assert grid.header is not None
-        with inputs.report.each_file(grid.name):
-            table = table_under(grid.sheet, grid.header, inputs.options, inputs.report)
-            if _needs_tests(grid):
-                points.append(table)
-            elif _has_points(grid):
-                yield table
-            else:
-                tests.append(table)
+    for table in tables_under(grids, inputs):
+        if _needs_tests(table):
+            points.append(table)
+        elif _has_points(table):
+            yield table
+        else:
+            tests.append(table)
     if (tests or points) and not (len(tests) == 1 and points):
         (tests or points)[0].refuse(
             "the Rotterdam layout needs one file of tests (STUDY_ID, FIELD_ID, SITE, AGE) beside its points "

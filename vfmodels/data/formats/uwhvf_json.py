@@ -6,6 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 from vfmodels.data.formats.format import Format, is_document
+from vfmodels.data.report import Report
 from vfmodels.data.tables.documents import parse_json
 from vfmodels.data.tables.inputs import Document, Inputs
 from vfmodels.data.tables.sheets import from_rows
@@ -13,6 +14,7 @@ from vfmodels.data.tables.table import Table, table_of_tests
 from vfmodels.data.tables.text import clean
 from vfmodels.geometry import field
 
+_NAMES = ["id", "side", "age", *(f"hvf {point}" for point in range(1, 55))]
 _UNTESTED = (100.0, None, "100", "100.0")
 _ROWS, _COLUMNS = 8, 9
 #: Where points 1 to 54 lie in the 8 × 9 `hvf`, which starts at (−27, 21).
@@ -22,50 +24,36 @@ _padding_of = itemgetter(*set(range(_ROWS * _COLUMNS)).difference(_CELLS))
 
 
 def _read(documents: list[Document], inputs: Inputs) -> Iterator[Table]:
-    for document in documents:
-        with inputs.report.each_file(document.name):
-            content = parse_json(document.name, inputs, _without_spares)
-            patients = content.get("data") if isinstance(content, dict) else None
-            if isinstance(patients, dict) and patients:
-                yield _wide_table(patients, document.name, inputs)
-            else:
-                inputs.pass_over(document.name, "it is JSON without UWHVF's `data`, which holds the patients")
-
-
-def _wide_table(patients: dict[str, Any], name: str, inputs: Inputs) -> Table:
     report = inputs.report
-    files: list[str] = []
-
-    def rows() -> Iterator[list[Any]]:
-        yield ["id", "side", "age", *(f"hvf {point}" for point in range(1, 55))]
-        for patient, side, number, test in _tests(patients, name, inputs):
-            where = f"{name}, patient {clean(patient)[:30]}, eye {side}, test {number}"
-            if isinstance(test, dict) and isinstance(test.get("hvf"), tuple):
-                files.append(where)
-                yield [patient, side, _plain(test.get("age")), *test["hvf"]]
+    for name in (document.name for document in documents):
+        with report.each_file(name):
+            content = parse_json(name, inputs, _without_spares)
+            patients = content.get("data") if isinstance(content, dict) else None
+            if not isinstance(patients, dict) or not patients:
+                report.pass_over(name, "it is JSON without UWHVF's `data`, which holds the patients")
+            elif tests := list(_tests(patients, name, report)):
+                sheet = from_rows(name, [_NAMES, *(row for _, row in tests)], report)
+                yield table_of_tests(sheet, [where for where, _ in tests], inputs.options, report)
             else:
-                report.problem(
-                    "expected `hvf`, a right eye's 54 points in 8 × 9 padded with 100, or `hvf_seq`.",
-                    where,
-                )
-
-    sheet = from_rows(name, rows(), report)
-    if not files:
-        report.refuse("there is no readable test under `data`.", name)
-    return table_of_tests(sheet, files, inputs.options, report)
+                report.refuse("there is no readable test under `data`.", name)
 
 
-def _tests(patients: dict[str, Any], name: str, inputs: Inputs) -> Iterator[tuple[str, str, int, Any]]:
+def _tests(patients: dict[str, Any], name: str, report: Report) -> Iterator[tuple[str, list[Any]]]:
+    """Where each test stands, and its row."""
     for patient, eyes in patients.items():
-        found = {side: eyes[side] for side in eyes if side in ("r", "l")} if isinstance(eyes, dict) else {}
-        if not found or not all(isinstance(tests, list) for tests in found.values()):
-            inputs.report.problem(
-                "expected a list of tests under R or L.", f"{name}, patient {clean(patient)[:30]}"
-            )
+        whose = f"{name}, patient {clean(patient)[:30]}"
+        sides = [side for side in eyes if side in ("r", "l")] if isinstance(eyes, dict) else []
+        if not sides or not all(isinstance(eyes[side], list) for side in sides):
+            report.problem("expected a list of tests under R or L.", whose)
             continue
-        for side, tests in found.items():
-            for number, test in enumerate(tests, 1):
-                yield patient, side.upper(), number, test
+        for side in sides:
+            for number, test in enumerate(eyes[side], 1):
+                where = f"{whose}, eye {side.upper()}, test {number}"
+                if isinstance(test, dict) and isinstance(test.get("hvf"), tuple):
+                    yield where, [patient, side.upper(), _plain(test.get("age")), *test["hvf"]]
+                else:
+                    expected = "`hvf`, a right eye's 54 points in 8 × 9 padded with 100, or `hvf_seq`"
+                    report.problem(f"expected {expected}.", where)
 
 
 def _without_spares(members: dict[str, Any]) -> dict[str, Any]:
@@ -81,10 +69,8 @@ def _without_spares(members: dict[str, Any]) -> dict[str, Any]:
 def _points(test: dict[str, Any]) -> tuple[Any, ...] | None:
     grid, points = test.get("hvf"), test.get("hvf_seq")
     if grid is not None:
-        if (
-            not isinstance(grid, list)
-            or [isinstance(row, list) and len(row) for row in grid] != [_COLUMNS] * _ROWS
-        ):
+        shape = isinstance(grid, list) and [isinstance(row, list) and len(row) for row in grid]
+        if shape != [_COLUMNS] * _ROWS:
             return None
         cells = list(chain.from_iterable(grid))
         if not all(map(_UNTESTED.__contains__, _padding_of(cells))):

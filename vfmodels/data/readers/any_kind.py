@@ -26,7 +26,7 @@ _READERS: dict[Kind, Callable[..., xr.Dataset]] = {
 
 def read_any(source: Source, kind: Kind | None = None, **options: Any) -> xr.Dataset:
     """Read with the reader of `kind`, or of the kind that the file shows."""
-    inputs = load(source, Options(**{name: options.get(name) for name in ("columns", "encoding", "sheet")}))
+    inputs = load(source, Options.among(options))
     files = files_of(inputs)
     grids = [file for file in files if isinstance(file, Grid)]
     # The kind of most files. Its reader says which it passes over.
@@ -36,7 +36,7 @@ def read_any(source: Source, kind: Kind | None = None, **options: Any) -> xr.Dat
     if strays := sorted(options.keys() - inspect.signature(_READERS[kind]).parameters.keys()):
         if shown:
             raise DataError(f"--{strays[0].replace('_', '-')} does not apply to {HOLDS[kind]}.")
-        raise DataError(f"{inputs.name}: its column names do not show what it holds. Give --kind.")
+        raise DataError(f"{inputs.report.name}: its column names do not show what it holds. Give --kind.")
     try:
         return _READERS[kind](inputs, **options)
     except FileProblems as error:

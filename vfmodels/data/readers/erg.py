@@ -66,14 +66,7 @@ def read_erg(
     Raises:
         DataError: With every problem found, each by file, row and column.
     """
-    options = Options(
-        columns=columns,
-        sample_rate=sample_rate,
-        time_unit=time_unit,
-        hexagons_in=hexagons_in,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    options = Options.among(locals())
     if time_unit not in (None, *MILLISECONDS):
         raise DataError(f"The time of an ERG is in ms or s, not {time_unit}.")
     if isinstance(source, np.ndarray):
@@ -85,13 +78,9 @@ def read_erg(
     grid, header, report, units = file.sheet, file.header, inputs.report, None
     if (kind := kind_shown(file)) not in (None, "erg"):
         report.refuse(f"it holds {HOLDS[kind]}, not {HOLDS['erg']}.", grid.name)
-    if (device := format_of(file)) and device.read:
+    if (device := format_of(file)).read:
         layout, units, (table,) = device.name, device.units, device.read([file], inputs)
-    elif (
-        header is not None
-        and header.has("hexagon")
-        and (header.has("response") or sum(map(bool, header.names)) < 6)
-    ):
+    elif header and header.has("hexagon") and (header.has("response") or sum(map(bool, header.names)) < 6):
         layout, table = "long table", table_under(grid, header, options, report)
         units = _VOLTS.get(header.units[table.require("response")])
     else:
@@ -113,18 +102,17 @@ def _label(text: str) -> float:
 
 
 def _responses(table: Table, columns: int | list[int]) -> NDArray:
-    values = table.parse(columns, cells.number)
-    cells.refuse_without_values(table, values, columns)
+    values = cells.readings(table, columns)
     cells.flag_thousands(table, columns)
     return cells.checked(table, values, columns, "response")
 
 
 def _axis_in(table: Table, column: int, role: str | None) -> _Axis:
-    labels = cells.checked(table, table.parse(column, _label), column, "time", required=True)
-    unit = "ms" if role == "time_ms" else table.header.units[column].replace("msec", "ms").replace("sec", "s")
-    return _Axis(
-        len(table), labels, "time" if role == "time_ms" else role, unit if unit in MILLISECONDS else None
-    )
+    labels = cells.numbers(table, column, "time", _label)
+    if role == "time_ms":
+        return _Axis(len(table), labels, "time", "ms")
+    unit = table.header.units[column].replace("sec", "s")
+    return _Axis(len(table), labels, role, unit if unit in MILLISECONDS else None)
 
 
 def _first_role(header: Header, roles: tuple[str, ...]) -> str | None:
@@ -191,10 +179,7 @@ def _matrix(table: Table) -> tuple[NDArray, _Axis, _Axis]:
     header = table.header
     filled = table.sheet.filled[table.rows - table.sheet.first_row].any(axis=0)
     columns = [column for column, name in enumerate(header.names) if name or filled[column]]
-    down, named = (
-        _Axis(len(table)),
-        [column for role in ("hexagon", *_TIME_ROLES) for column in header.matches(role)],
-    )
+    down, named = _Axis(len(table)), header.matches("hexagon", *_TIME_ROLES)
     if role := _first_role(header, ("hexagon", *_TIME_ROLES)):
         down = _axis_in(table, table.require(role), role)
     elif len(columns) > 1:
@@ -263,8 +248,7 @@ def _all_hexagons(values: NDArray, hexagons: _Axis, table: Table) -> NDArray:
     numbers = pd.Index(hexagons.labels + (hexagons.labels.min() == 0))
     if numbers.has_duplicates:
         table.refuse(f"hexagon {numbers[numbers.duplicated()][0]:g} stands twice.")
-    columns = numbers.get_indexer(np.arange(1, numbers.max() + 1))
-    return np.where(columns >= 0, values[:, columns], np.nan)
+    return pd.DataFrame(values, columns=numbers).reindex(columns=np.arange(1, numbers.max() + 1)).to_numpy()
 
 
 def _times(samples: _Axis, table: Table) -> NDArray:
@@ -285,11 +269,8 @@ def _times(samples: _Axis, table: Table) -> NDArray:
             "The models need equal steps."
         )
     rate, unit = table.options.sample_rate, table.options.time_unit or samples.unit
-    if (
-        samples.labels is None
-        or samples.role == "sample"
-        or (samples.role is None and step == 1 and not unit)
-    ):
+    is_numbered = samples.role == "sample" or (samples.role is None and step == 1 and not unit)
+    if samples.labels is None or is_numbered:
         if rate is None:
             table.refuse(
                 f"the samples have no times. Give their rate in Hz, as in {option('sample_rate', 1000)}."

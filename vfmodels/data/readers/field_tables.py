@@ -16,6 +16,7 @@ from vfmodels.data.readers.visits import gather, notice_incomplete, read_visits,
 from vfmodels.data.report import counted
 from vfmodels.data.schemas import CONSTRAINTS, NAMES, key
 from vfmodels.data.tables import cells
+from vfmodels.data.tables.header import NUMBERED
 from vfmodels.data.tables.options import mapping, option
 from vfmodels.data.tables.table import Positions, Table
 from vfmodels.geometry import field
@@ -28,26 +29,24 @@ _OWN_LATTICE = "Another grid needs its own `lattice=`."
 _EXTRA_POINTS, _CENTRAL = 11, 10
 
 
-def read_table(table: Table, *, labels: NDArray | None, custom: str | None, alone: bool) -> Tests:
-    """The tests of a table, on the 24-2 or else on `labels`. `custom` is how it stores left eyes."""
-    header = table.header
-    is_long = header.has("sensitivity") and (header.has("location") or (header.has("x") and header.has("y")))
-    if is_long and "points" not in header.given:
+def read_table(table: Table, labels: NDArray | None) -> Tests:
+    """The tests of a table, on the 24-2 or else on the `labels` of a lattice."""
+    header, columns = table.header, list[int]()
+    has_places = header.has("location") or (header.has("x") and header.has("y"))
+    if is_long := header.has("sensitivity") and has_places and "points" not in header.given:
         visits, test, firsts = gather(table, stimulus.kinds_of(table))
         _describe(visits, firsts)
-        values = _long(table, visits, test, labels, custom)
-        name_unnamed(table, visits, [], alone=alone)
+        stored = _long(table, visits, test, labels)
     else:
         columns, pattern, numbered = _point_columns(table, labels)
         visits = read_visits(table)
         _describe(visits, table)
-        values = _sensitivities(table, columns)
-        if labels is None:
-            values = points.place(Stored(values, pattern, numbered), visits, table, custom)
-        name_unnamed(table, visits, columns, alone=alone)
+        stored = Stored(_sensitivities(table, columns), pattern, numbered)
+    values = points.place(stored, visits, table) if labels is None else stored.values
+    name_unnamed(table, visits, columns)
     if labels is not None:
         visits["other_grid"], visits["doubt"] = False, ""
-        by_name = not is_long or "points" in header.given or header.has("location")
+        by_name = not is_long or header.has("location")
         if by_name and (visits["side"] == "OS").any() and table.options.left_eyes != "mirrored":
             table.notice(
                 "the points of a lattice are matched by name, so left eyes were taken as mirrored already. "
@@ -61,9 +60,7 @@ def _describe(visits: pd.DataFrame, table: Table) -> None:
     for fact, stated in stimulus.read_stimulus(table).items():
         visits[fact] = stated
     pattern, strategy = (table.header.matches(role)[:1] for role in ("pattern", "strategy"))
-    visits["other_grid"] = table.parse(pattern, lambda text: bool(_OTHER_PATTERN.search(text)), bool).any(
-        axis=1
-    )
+    visits["other_grid"] = table.parse(pattern, _OTHER_PATTERN.search, bool).any(axis=1)
     visits["strategy"] = table.parse(strategy[0], stimulus.strategy, object) if strategy else ""
     visits["false_positives"] = np.nan
     if table.options.max_false_positives is not None:
@@ -75,15 +72,11 @@ def _sensitivities(table: Table, columns: Positions) -> NDArray:
     first = np.atleast_1d(columns)[0]
     if _DEVIATION.fullmatch(table.header.keys[first]):
         table.refuse(f"column {table.label(first)} holds total or pattern deviations. {_NOT_DEVIATIONS}")
-    values = table.parse(columns, cells.decibels)
-    cells.refuse_without_values(table, values, columns)
+    values = cells.readings(table, columns, cells.decibels)
     sample = values[np.isfinite(values)]
     sample = sample[:: 1 + sample.size // 100_000]
-    if (
-        np.unique(sample[sample < 0]).size > 2
-        and (sample < 0).mean() > 0.05
-        and np.quantile(sample, 0.95) < 10
-    ):
+    below = sample[sample < 0]
+    if np.unique(below).size > 2 and below.size > 0.05 * sample.size and np.quantile(sample, 0.95) < 10:
         table.refuse(f"the readings look like total or pattern deviations. {_NOT_DEVIATIONS}", column=first)
     if np.median(sample) > (ceiling := CONSTRAINTS["sensitivity"]["maximum"]):
         table.refuse(f"most readings are above {ceiling}, so they are not sensitivities in dB.", column=first)
@@ -91,14 +84,12 @@ def _sensitivities(table: Table, columns: Positions) -> NDArray:
     return np.maximum(values, 0, out=values)
 
 
-def _long(
-    table: Table, visits: pd.DataFrame, test: NDArray, labels: NDArray | None, custom: str | None
-) -> NDArray:
+def _long(table: Table, visits: pd.DataFrame, test: NDArray, labels: NDArray | None) -> Stored:
     column = table.require("sensitivity")
     by_coordinates = table.header.has("x") and table.header.has("y")
     pattern = CHART
     if labels is not None:
-        position = _by_label(table, labels, visits["side"].to_numpy()[test] == "OS", custom)
+        position = _by_label(table, labels, visits["side"].to_numpy()[test] == "OS")
     elif by_coordinates:
         position = _by_coordinates(table, visits, test)
     else:
@@ -106,18 +97,11 @@ def _long(
     shape = (len(visits), len(pattern if labels is None else labels))
     values = spread(table, test, position, _sensitivities(table, column), shape, column)
     notice_incomplete(table, test, len(field.LOCATIONS if labels is None else labels))
-    if labels is not None:
-        return values
-    return points.place(Stored(values, pattern, numbered=not by_coordinates), visits, table, custom)
-
-
-def _coordinates(table: Table) -> tuple[NDArray, NDArray]:
-    x, y = (cells.numbers(table, table.require(role), role, required=True) for role in "xy")
-    return x, y
+    return Stored(values, pattern, numbered=not by_coordinates)
 
 
 def _by_coordinates(table: Table, visits: pd.DataFrame, test: NDArray) -> NDArray:
-    x, y = _coordinates(table)
+    x, y = cells.coordinates(table)
     position = points.chart_cells(x, y)
     off_chart = (position < 0) & np.isfinite(x + y)
     visits["other_grid"] |= np.bincount(test, off_chart, len(visits)) > _EXTRA_POINTS
@@ -157,14 +141,14 @@ def _point_number(text: str) -> float:
     return cells.number(re.sub(r"^[a-z]+[ ._]?(?=\d)", "", text))
 
 
-def _by_label(table: Table, labels: NDArray, left: NDArray, custom: str | None) -> NDArray:
+def _by_label(table: Table, labels: NDArray, left: NDArray) -> NDArray:
     """Points of the user's lattice: by their label or, if the table has none, as "x,y" in a right eye."""
     known = pd.Index([str(label).casefold() for label in labels])
     if (column := table.column("location")) is not None:
         position = known.get_indexer(table.parse(column, str, object))
     else:
-        column, (x, y) = table.require("x"), _coordinates(table)
-        way = table.options.left_eyes or custom
+        column, (x, y) = table.require("x"), cells.coordinates(table)
+        way = table.options.left_eyes or table.left_eyes
         if left.any() and way is None:
             table.problem(f"say how left eyes are stored: {option('left_eyes', 'as_tested')} or 'mirrored'.")
         elif left.any() and way and not table.options.left_eyes:
@@ -188,13 +172,10 @@ def _point_columns(table: Table, labels: NDArray | None) -> tuple[list[int], NDA
         if len(columns) not in (PATTERNS if labels is None else [len(labels)]):
             table.refuse(f"{len(columns)} columns of points were named, which is not the size of the grid.")
         return columns, PATTERNS.get(len(columns), CHART), True
-    placed, numbered = header.coordinates(), header.numbered()
+    placed, numbered = header.coordinates(), header.families(NUMBERED)
     prefix = _choose(table, [*placed] or [*numbered], given)
     if prefix in placed:
-        pattern, columns = (
-            np.array([xy for xy, _ in placed[prefix]]),
-            [column for _, column in placed[prefix]],
-        )
+        pattern, columns = np.array(placed[prefix])[:, :2], [column for *_, column in placed[prefix]]
         on_chart = points.chart_cells(*pattern.T)
         if (on_chart < 0).any() or len(set(on_chart)) < len(on_chart):
             table.refuse(

@@ -3,13 +3,12 @@
 import xarray as xr
 
 from vfmodels.data.contract import make_fields
-from vfmodels.data.formats.recognise import tables_of
 from vfmodels.data.readers import stimulus
 from vfmodels.data.readers.field_tables import read_table
 from vfmodels.data.readers.left_eyes import notice_doubts
-from vfmodels.data.readers.series import Tests, join
+from vfmodels.data.readers.series import join, read_each
 from vfmodels.data.report import counted
-from vfmodels.data.tables.inputs import Inputs, Source, load
+from vfmodels.data.tables.inputs import Source, load
 from vfmodels.data.tables.options import Columns, Options
 from vfmodels.errors import DataError
 from vfmodels.geometry.lattice import Lattice
@@ -51,39 +50,21 @@ def read_fields(
     Raises:
         DataError: With every problem found, each by file, row and column.
     """
-    options = Options(
-        columns=columns,
-        date_order=date_order,
-        time_unit=time_unit,
-        visit_interval=visit_interval,
-        right_eye_code=right_eye_code,
-        left_eyes=left_eyes,
-        max_false_positives=max_false_positives,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    options = Options.among(locals())
     if not isinstance(lattice, Lattice | None):
         raise DataError(f"`lattice` must be a Lattice, not a {type(lattice).__name__}.")
     labels = None if lattice is None else lattice.locations
     inputs = load(source, options)
-    parts = []
-    for table, layout in tables_of(inputs, "fields"):
-        custom = layout.left_eyes if layout else None
-        with inputs.report.each_file(table.sheet.name):
-            parts.append(read_table(table, labels=labels, custom=custom, alone=inputs.alone))
-    tests = join(parts, inputs.name, inputs.report)
+    report = inputs.report
+    tests = join(read_each(inputs, "fields", lambda table: read_table(table, labels)), report)
     if max_false_positives is not None:
-        tests = _reliable(tests, max_false_positives, inputs)
-    tests = stimulus.keep_usual_kind(tests, inputs.name, inputs.report)
-    stimulus.match_strategies(tests, inputs.name, inputs.report, correct=sita_correction)
-    notice_doubts(tests.visits, inputs.name, inputs.report)
+        rate = tests.visits["false_positives"]
+        if unknown := int(rate.isna().sum()):
+            report.notice(f"kept {counted(unknown, 'test')} without a false-positive rate.")
+        reason = f"has more than {100 * max_false_positives:g}% false positives"
+        tests = tests.without(rate.round(9) > max_false_positives, reason, report)
+    tests = stimulus.keep_usual_kind(tests, report)
+    stimulus.match_strategies(tests, report, correct=sita_correction)
+    notice_doubts(tests.visits, report)
     data = make_fields(tests.values, tests.years(), eye=tests.visits["eye"].to_numpy(), locations=labels)
-    return inputs.report.deliver(data)
-
-
-def _reliable(tests: Tests, limit: float, inputs: Inputs) -> Tests:
-    rate = tests.visits["false_positives"]
-    if unknown := int(rate.isna().sum()):
-        inputs.report.notice(f"kept {counted(unknown, 'test')} without a false-positive rate.", inputs.name)
-    reason = f"has more than {100 * limit:g}% false positives"
-    return tests.without(rate.round(9) > limit, reason, inputs.name, inputs.report)
+    return report.deliver(data)

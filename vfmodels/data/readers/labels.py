@@ -35,7 +35,7 @@ def read_labels(
         The columns under their own names, indexed by `eye`. Yes and no are 1 and 0, and missing is NaN.
         Columns of text are left out with a warning; names and birth dates are never read.
     """
-    options = Options(columns=columns, right_eye_code=right_eye_code, encoding=encoding, sheet=sheet)
+    options = Options.among(locals())
     inputs = load(source, options)
     file = only_grid(inputs, "labels")
     grid, header = file.sheet, file.header
@@ -52,13 +52,13 @@ def read_labels(
         header.given["id"] = header.names[named[0]]
         table.notice(f"column {table.label(named[0])} was taken as the id.")
     table, eyes = _without_personal_ids(table)
-    identifying = [column for role in ("id", "eye", "side") for column in header.matches(role)]
+    identifying = header.matches("id", "eye", "side")
     kept, texts = {}, []
     for column in named:
         if column in identifying or _PERSONAL.search(header.keys[column]):
             continue
         name, is_label = header.names[column], column in header.matches("label")
-        values = table.parse(column, lambda text: cells.TRUTHS.get(text, cells.number(text)))
+        values = table.parse(column, cells.truth)
         if is_label:
             rule = CONSTRAINTS["label"]
             known = np.isnan(values) | np.isin(values, (rule["minimum"], rule["maximum"]))

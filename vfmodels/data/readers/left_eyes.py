@@ -89,11 +89,11 @@ class Evidence:
             self.total = self.blind_spot + features.clip(-_MOST, _MOST) @ _WEIGHTS
 
 
-def settle_fields(evidence: Evidence, left: NDArray, table: Table, custom: str | None) -> str | None:
+def settle_fields(evidence: Evidence, left: NDArray, table: Table) -> str | None:
     """How the `left` eyes are stored. Without a custom, only their blind spots can spare us asking."""
     if told := table.options.left_eyes:
         return told
-    total, blind_spot = evidence.total[left].sum(), evidence.blind_spot[left].sum()
+    total, blind_spot, custom = evidence.total[left].sum(), evidence.blind_spot[left].sum(), table.left_eyes
     found, by_blind_spot = "mirrored" if total > 0 else "as_tested", blind_spot * np.sign(total) >= _DECISIVE
     if abs(total) >= _DECISIVE and (custom or by_blind_spot):
         if found != custom:
@@ -130,14 +130,13 @@ def doubts(evidence: Evidence, left: NDArray, unsided: NDArray, table: Table) ->
     return np.where(~wrong & (evidence.worst_test <= -_SINGLED_OUT), "test", doubt)
 
 
-def notice_doubts(visits: pd.DataFrame, name: str, report: Report) -> None:
+def notice_doubts(visits: pd.DataFrame, report: Report) -> None:
     """Name the eyes that `doubts` found, once their ids are settled."""
     for doubt, message in _DOUBTS.items():
         if eyes := list_some(visits["eye"][visits["doubt"] == doubt].unique()):
             report.notice(
                 f"{message.format(eyes)} Check that the file gives the eye's side, and whether left eyes "
                 f"need {option('left_eyes', 'as_tested')} or 'mirrored'.",
-                name,
             )
 
 

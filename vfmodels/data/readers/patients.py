@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from vfmodels.data.contract import list_some
 from vfmodels.data.report import Report, counted
@@ -134,13 +134,16 @@ def read_identities(table: Table) -> NDArray:
     return np.array([known[own] for own in stated], object)
 
 
-def name_unnamed(table: Table, visits: pd.DataFrame, used: ArrayLike, *, alone: bool) -> None:
-    """A table without ids is one patient's. Among other files, it takes its file's name."""
+def name_unnamed(table: Table, visits: pd.DataFrame, used: Iterable[int] = ()) -> None:
+    """A table without ids is one patient's. Among other files, it takes its file's name.
+
+    `used` are the columns of a wide table's readings.
+    """
     path, header, has_ids = Path(table.sheet.name), table.header, (visits["id"] != "").any()
-    if not has_ids and not alone:
+    if not has_ids and not table.report.alone:
         visits["id"] = path.stem
     # A file's name holds within its folder only, and an id of our making within its file.
-    if not alone and not table.options.ignores("issuer"):
+    if not table.report.alone and not table.options.ignores("issuer"):
         local = visits["id"].str.fullmatch(_OUR_OWN) | (not has_ids)
         issuer = str((path if has_ids else path.parent).absolute())
         visits["identity"] = [
@@ -149,7 +152,7 @@ def name_unnamed(table: Table, visits: pd.DataFrame, used: ArrayLike, *, alone: 
         ]
     if has_ids or "id" in header.given or visits["identity"].nunique() > 1:
         return
-    known = {column for role in NAMES for column in header.matches(role)} | set(np.ravel(used).tolist())
+    known = {*header.matches(*NAMES), *used}
     if any(name and column not in known for column, name in enumerate(header.names)):
         table.notice(f"no id column was found, so all rows are one patient's. If not, give {mapping('id')}.")
 
@@ -160,7 +163,7 @@ def read_ids(table: Table, column: int) -> NDArray:
     texts = {own: _SIDE.sub("", fold(own)) or own for own in dict.fromkeys(ids)}
     placeholders = [own for own, text in texts.items() if cells.is_placeholder(text)]
     doubtful = []
-    if table.header.is_tidy("fields") or table.header.is_tidy("thickness"):
+    if table.header.is_tidy("fields", "thickness"):
         doubtful = placeholders  # Whatever we wrote, we read.
     else:
         if table.files is None:
@@ -192,7 +195,7 @@ def _codes_for_missing(ids: Collection[str]) -> list[str]:
     ]
 
 
-def tell_apart(visits: pd.DataFrame, name: str, report: Report) -> list[str]:
+def tell_apart(visits: pd.DataFrame, report: Report) -> list[str]:
     """An id for each test that is one person's and shows nothing of them, or else `UNKNOWN`."""
     pairs = list(zip(visits["id"], visits["identity"], strict=True))
     holders: dict[str, list[Identity]] = defaultdict(list)
@@ -224,14 +227,12 @@ def tell_apart(visits: pd.DataFrame, name: str, report: Report) -> list[str]:
         report.notice(
             f"{counted(unnamed, 'patient')} had no id, or one that shows a name or birth date. "
             "They are called unnamed-1 and so on, in the order of the files.",
-            name,
         )
     if shared:
         report.notice(
             f"the tests under the id {list_some(shared)} differ in name, birth date or issuer (for a file "
             f"without ids, where it lies), and were kept apart as {shared[0]}-person-1 and so on. If they "
             f"are one person's, ignore the name, birth_date or issuer, as in {mapping('name', None)}.",
-            name,
         )
     return [renamed.get(pair, pair[0]) for pair in pairs]
 

@@ -28,6 +28,8 @@ PATTERNS = {
     76: CHART[np.hypot(*CHART.T) < 29],
     100: CHART,
 }
+#: The points on the chart's edge that the 24-2 of neither eye has.
+_OUTSIDE = CHART[(np.abs(CHART).max(axis=1) == _EDGE) & (np.abs(CHART[:, 1]) > 3)]
 
 
 def chart_cells(x: ArrayLike, y: ArrayLike) -> NDArray:
@@ -64,34 +66,26 @@ class Stored:
         return np.isfinite(self.at(np.array(points))).sum(axis=1)
 
 
-def place(stored: Stored, visits: pd.DataFrame, table: Table, custom: str | None) -> NDArray:
-    """The 52 readings of each test, seen as a right eye. `custom` is how the format stores left eyes.
+def place(stored: Stored, visits: pd.DataFrame, table: Table) -> NDArray:
+    """The 52 readings of each test, seen as a right eye.
 
     A test of another grid is marked in `visits`, and so is a `doubt` about the way round.
     """
-    outside = CHART[
-        (np.abs(CHART[:, 1]) == _EDGE) | ((np.abs(CHART[:, 0]) == _EDGE) & (np.abs(CHART[:, 1]) > 3))
-    ]
-    wider = stored.count(outside) > 0
+    wider = stored.count(_OUTSIDE) > 0
     if not stored.numbered and len(stored.points) == len(CHART):
         # A 10-2 that is written into the chart's cells reaches its edges, but not where a 30-2 does.
-        corners = outside[np.abs(outside).min(axis=1) == 9]
-        visits["other_grid"] |= (stored.count(outside) >= 3) & (stored.count(corners) == 0)
+        corners = _OUTSIDE[np.abs(_OUTSIDE).min(axis=1) == 9]
+        visits["other_grid"] |= (stored.count(_OUTSIDE) >= 3) & (stored.count(corners) == 0)
     if (reduced := wider & ~visits["other_grid"].to_numpy()).any():
         table.notice(f"{counted(reduced.sum(), 'test')} of the 30-2 kept only the points of the 24-2.")
-    flipped, unsettled = _shown_by_coordinates(stored, visits, table, wider, custom)
+    flipped, unsettled = _shown_by_coordinates(stored, visits, table, wider)
     kept, side = ~visits["other_grid"].to_numpy(), visits["side"].to_numpy()
     # The tests of an eye are weighed together, but apart from those that need no weighing.
-    eye = pd.DataFrame(
-        {
-            "eye": eye_ids(visits),
-            "who": visits["identity"],
-            "kept": kept,
-            "open": unsettled,
-            "flipped": flipped,
-        }
+    eye = (
+        visits.groupby([eye_ids(visits), "identity", kept, unsettled, flipped], sort=False)
+        .ngroup()
+        .to_numpy()
     )
-    eye = eye.groupby(list(eye), sort=False).ngroup().to_numpy()
     left = np.bincount(eye, unsettled & (side == "OS")) > 0
     unsided = np.bincount(eye, unsettled & (side == "") & (not table.header.is_tidy("fields"))) > 0
     values, other = stored.at(field.POINTS), stored.at(field.POINTS, mirrored=True)
@@ -101,7 +95,7 @@ def place(stored: Stored, visits: pd.DataFrame, table: Table, custom: str | None
         has_blind_spot = len(stored.points) > len(field.LOCATIONS)
         return left_eyes.Evidence(values, other if is_reversed else None, eye, has_blind_spot=has_blind_spot)
 
-    if left.any() and left_eyes.settle_fields(evidence(), left, table, custom) == "as_tested":
+    if left.any() and left_eyes.settle_fields(evidence(), left, table) == "as_tested":
         flipped |= left[eye]
     elif unsettled.any():
         left_eyes.notice_unused_option(visits, table)
@@ -111,7 +105,7 @@ def place(stored: Stored, visits: pd.DataFrame, table: Table, custom: str | None
 
 
 def _shown_by_coordinates(
-    stored: Stored, visits: pd.DataFrame, table: Table, wider: NDArray, custom: str | None
+    stored: Stored, visits: pd.DataFrame, table: Table, wider: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Which tests have the points of a left eye, and which could be either's. The 24-2 is lopsided."""
     side, told, kept = visits["side"].to_numpy(), table.options.left_eyes, ~visits["other_grid"].to_numpy()
@@ -121,7 +115,7 @@ def _shown_by_coordinates(
     shows = (on_left != on_right) & ~wider & kept
     left_shaped = shows & on_right
     wrong = (left_shaped & (side == "OD")) | (
-        shows & on_left & (side == "OS") & ((told or custom) == "as_tested")
+        shows & on_left & (side == "OS") & ((told or table.left_eyes) == "as_tested")
     )
     for test in visits[wrong].itertuples():
         mend = f" If left eyes are mirrored already, give {option('left_eyes', 'mirrored')}."

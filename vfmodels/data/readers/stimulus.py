@@ -160,7 +160,7 @@ def kinds_of(table: Table) -> NDArray:
     return facts.groupby(given).ngroup().to_numpy() if given else np.zeros(len(table), int)
 
 
-def keep_usual_kind(tests: Tests, name: str, report: Report) -> Tests:
+def keep_usual_kind(tests: Tests, report: Report) -> Tests:
     """Each eye's tests of its most frequent kind: in a tie the standard kind, or else the earliest."""
     stated = tests.visits.reindex(columns=list(_STANDARD)).to_numpy(object, na_value="")
     reasons = np.full(len(stated), "", object)
@@ -182,13 +182,13 @@ def keep_usual_kind(tests: Tests, name: str, report: Report) -> Tests:
                 unsure.append(eye)
     for facts, eyes in unusual.items():
         message = "but the models' priors are for a Humphrey's size III, white on white."
-        report.notice(f"the tests of {list_some(eyes)} have {facts}, {message}", name)
+        report.notice(f"the tests of {list_some(eyes)} have {facts}, {message}")
     if unsure:
         message = "do not record their stimulus, and were taken as size III, white on white."
-        report.notice(f"some tests of {list_some(unsure)} {message}", name)
+        report.notice(f"some tests of {list_some(unsure)} {message}")
     tests.visits["unlike"] = reasons
     for reason in filter(None, pd.unique(reasons)):
-        tests = tests.without(tests.visits["unlike"] == reason, reason, name, report)
+        tests = tests.without(tests.visits["unlike"] == reason, reason, report)
     return tests
 
 
@@ -212,7 +212,7 @@ def strategy(text: str) -> str:
     return "" if _swap(text) else next((name for name, rule in rules.items() if re.search(rule, text)), "")
 
 
-def match_strategies(tests: Tests, name: str, report: Report, *, correct: bool) -> None:
+def match_strategies(tests: Tests, report: Report, *, correct: bool) -> None:
     """Announce, or correct, the SITA tests of eyes that also have full-threshold tests."""
     eye, own = tests.visits["eye"], tests.visits["strategy"]
     sita = ((own == "SITA") & (own == "full threshold").groupby(eye).transform("any")).to_numpy(bool)
@@ -220,10 +220,9 @@ def match_strategies(tests: Tests, name: str, report: Report, *, correct: bool) 
     if correct:
         tests.values[sita] = np.maximum(tests.values[sita] - _SITA_EXCESS_DB, 0)
         done = f"took 1 dB off the SITA tests of {eyes}." if eyes else "no eye is known to mix strategies."
-        report.notice(f"SITA correction: {done}", name)
+        report.notice(f"SITA correction: {done}")
     elif eyes:
         report.notice(
             f"the series of {eyes} mixes SITA with full-threshold tests, and SITA reads about 1 dB higher. "
             "Correct for that with sita_correction=True (--sita-correction).",
-            name,
         )

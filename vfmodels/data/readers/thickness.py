@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from vfmodels.data.cleaning import find_errors
 from vfmodels.data.contract import list_some, make_thickness
-from vfmodels.data.formats.recognise import tables_of
 from vfmodels.data.readers.left_eyes import notice_unused_option, settle_thickness
 from vfmodels.data.readers.patients import name_unnamed
-from vfmodels.data.readers.series import Tests, join
+from vfmodels.data.readers.series import Tests, join, read_each
 from vfmodels.data.readers.visits import gather, notice_incomplete, read_visits, spread
-from vfmodels.data.report import counted
+from vfmodels.data.report import Report, counted
 from vfmodels.data.schemas import key
 from vfmodels.data.tables import cells
-from vfmodels.data.tables.inputs import Inputs, Source, load
+from vfmodels.data.tables.header import ROW_AND_COLUMN
+from vfmodels.data.tables.inputs import Source, load
 from vfmodels.data.tables.options import Columns, Options, mapping, option
 from vfmodels.data.tables.table import Positions, Table
 from vfmodels.geometry import macula
@@ -26,6 +26,8 @@ _LABEL = re.compile(r"[a-z _]*([1-8])(?:[.,_ -]|_?c)([1-8])")
 #: No layer of the retina is thinner than this in µm throughout a scan, or thicker in mm.
 _THINNEST = 1.5
 _MOST_LOCATIONS = 1000
+#: The central 6 × 6. A place is the complex number row + column·i, which NumPy sorts row by row.
+_INNER = macula.Y + 1j * macula.X
 
 
 def read_thickness(
@@ -56,66 +58,37 @@ def read_thickness(
     Raises:
         DataError: With every problem found, each by file, row and column.
     """
-    options = Options(
-        columns=columns,
-        date_order=date_order,
-        time_unit=time_unit,
-        visit_interval=visit_interval,
-        right_eye_code=right_eye_code,
-        left_eyes=left_eyes,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    inputs = load(source, options)
-    parts = []
-    for table, layout in tables_of(inputs, "thickness"):
-        with inputs.report.each_file(table.sheet.name):
-            parts.append(_read_table(table, layout.left_eyes if layout else None, alone=inputs.alone))
-    inputs.report.stop_on_problems()
-    places = np.unique(np.concatenate([own for _, own in parts]))
-    on_grid = _is_on_grid(places)
-    inner = _is_inner(places)
+    inputs = load(source, Options.among(locals()))
+    report, parts = inputs.report, read_each(inputs, "thickness", _read_table)
+    places = np.unique(np.concatenate([scans.columns for _, scans in parts]))
+    on_grid, inner = _is_on_grid(places), np.isin(places, _INNER)
     if on_grid and not outer_ring and inner.any() and not inner.all():
         places = places[inner]
-        message = "only the central 6 × 6 superpixels were kept. outer_ring=True (--outer-ring) keeps all."
-        inputs.report.notice(message, inputs.name)
-    moved = [Tests(tests.visits, _moved(tests.values, own, places)) for tests, own in parts]
-    tests = join(moved, inputs.name, inputs.report)
+        report.notice(
+            "only the central 6 × 6 superpixels were kept. outer_ring=True (--outer-ring) keeps all."
+        )
+    tests = join([Tests(visits, scans.reindex(columns=places).to_numpy()) for visits, scans in parts], report)
     y, x = (places.real.astype(int), places.imag.astype(int)) if on_grid else (places.real, places.imag)
     labels = None if on_grid else [f"{across:.10g},{down:.10g}" for across, down in zip(x, y, strict=True)]
     eye = tests.visits["eye"].to_numpy()
     data = make_thickness(tests.values, tests.years(), eye=eye, locations=labels, x=x, y=y)
     if clean:
-        _clean(data, inputs)
+        _clean(data, report)
     elif zeros := int((tests.values == 0).sum()):
-        message = (
-            f"{counted(zeros, 'reading')} of 0 µm, which is an error. clean=True (--clean) removes zeros."
-        )
-        inputs.report.notice(message, inputs.name)
+        count = counted(zeros, "reading")
+        report.notice(f"{count} of 0 µm, which is an error. clean=True (--clean) removes zeros.")
     expected = np.union1d(data["location"], macula.LOCATIONS) if on_grid else data["location"]
     if (empty := np.setdiff1d(expected, data["location"][data["thickness"].notnull().any("visit")])).size:
-        inputs.report.notice(f"superpixel {list_some(empty)} is missing throughout.", inputs.name)
-    return inputs.report.deliver(data)
-
-
-# A place is the complex number row + column·i, which NumPy sorts row by row.
+        report.notice(f"superpixel {list_some(empty)} is missing throughout.")
+    return report.deliver(data)
 
 
 def _is_on_grid(places: NDArray) -> bool:
     return bool(np.isin([places.real, places.imag], range(1, macula.SIDE + 1)).all())
 
 
-def _is_inner(places: NDArray) -> NDArray:
-    return np.isin(places, macula.Y + 1j * macula.X)
-
-
-def _moved(values: NDArray, own: NDArray, places: NDArray) -> NDArray:
-    columns = pd.Index(own).get_indexer(places)
-    return np.where(columns >= 0, values[:, columns], np.nan)
-
-
-def _read_table(table: Table, custom: str | None, *, alone: bool) -> tuple[Tests, NDArray]:
-    """A table's scans, and the place of each column of their readings."""
+def _read_table(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A table's visits, and their scans with a column for each place."""
     header = table.header
     used: list[int] = []
     if "points" not in header.given and header.has("thickness") and header.has("superpixel", "x"):
@@ -123,16 +96,16 @@ def _read_table(table: Table, custom: str | None, *, alone: bool) -> tuple[Tests
     else:
         used, places = _wide_columns(table)
         visits, values = read_visits(table), _thicknesses(table, used)
-    name_unnamed(table, visits, used, alone=alone)
+    name_unnamed(table, visits, used)
     peak = np.nan_to_num(values).max(axis=1)
     for scan in visits[(peak > 0) & (peak < _THINNEST)].itertuples():
         table.report.problem(
             "this scan seems to be in mm, unlike the rest: give it in µm.", scan.file, scan.row
         )
-    if len(places) == len(macula.LOCATIONS) and _is_inner(places + 1 + 1j).all():
+    if len(places) == len(macula.LOCATIONS) and np.isin(places + 1 + 1j, _INNER).all():
         places = places + 1 + 1j
         table.notice("rows and columns 1 to 6 were taken as the central 6 × 6, which are 2 to 7.")
-    left = (visits["side"] == "OS").to_numpy()
+    scans, left = pd.DataFrame(values, columns=places), visits["side"] == "OS"
     notice_unused_option(visits, table)
     if not _is_on_grid(places):
         if left.any() and table.options.left_eyes != "mirrored":
@@ -140,22 +113,19 @@ def _read_table(table: Table, custom: str | None, *, alone: bool) -> tuple[Tests
             table.refuse(
                 f"left eyes cannot be mirrored on coordinates of your own. Mirror them and give {already}."
             )
-        return Tests(visits, values), places
-    mirrored = places.real + 1j * (macula.SIDE + 1 - places.imag)
+        return visits, scans
+    mirrored = scans.set_axis(places.real + 1j * (macula.SIDE + 1 - places.imag), axis=1)
     nasal = places[places.imag > macula.SIDE / 2]
-    halves = _moved(values, places, nasal), _moved(values, mirrored, nasal)
+    halves = scans[nasal].to_numpy(), mirrored.reindex(columns=nasal).to_numpy()
     # A Spectralis labels its columns from temporal to nasal in both eyes. Coordinates follow the picture.
-    custom = custom or ("as_tested" if header.has("x") else "mirrored")
-    if settle_thickness(*halves, visits, table, custom) == "mirrored" or not left.any():
-        return Tests(visits, values), places
-    both = np.union1d(places, mirrored)
-    values = np.where(left[:, None], _moved(values, mirrored, both), _moved(values, places, both))
-    return Tests(visits, values), both
+    custom = table.left_eyes or ("as_tested" if header.has("x") else "mirrored")
+    if settle_thickness(*halves, visits, table, custom) == "as_tested" and left.any():
+        scans = pd.concat([scans[~left], mirrored[left]]).sort_index()
+    return visits, scans
 
 
 def _thicknesses(table: Table, columns: Positions) -> NDArray:
-    values = table.parse(columns, lambda text: cells.number(re.sub(r"(?<=\d) ?[μu]m$", "", text)))
-    cells.refuse_without_values(table, values, columns)
+    values = cells.readings(table, columns, lambda text: cells.number(re.sub(r"(?<=\d) ?[μu]m$", "", text)))
     positive = values[np.isfinite(values) & (values > 0)]
     if positive.size and np.median(positive) < _THINNEST:
         message = "the thickness seems to be in mm. Multiply it by 1000, as the models work in µm."
@@ -172,7 +142,7 @@ def _place(text: str) -> complex:
 def _long(table: Table) -> tuple[pd.DataFrame, NDArray, NDArray]:
     visits, test, _ = gather(table)
     if table.header.has("x") and table.header.has("y") and not table.header.given.get("superpixel"):
-        x, y = (cells.numbers(table, table.require(role), role, required=True) for role in "xy")
+        x, y = cells.coordinates(table)
         place = y + 1j * x
         # A few places off a grid that the rest are on are mistakes in their rows.
         for role, value in (("x", x), ("y", y)):
@@ -203,7 +173,7 @@ def _wide_columns(table: Table) -> tuple[list[int], NDArray]:
             )
         _, x, y = macula.grid(round(len(given) ** 0.5))
         return table.named(given), y + 1j * x
-    families = table.header.superpixels()
+    families = table.header.families(ROW_AND_COLUMN)
     prefixes = [prefix for prefix in families if given is None or prefix == key(given)]
     if len(prefixes) > 1:
         choose = mapping("points", "PREFIX")
@@ -216,29 +186,24 @@ def _wide_columns(table: Table) -> tuple[list[int], NDArray]:
             f"no column holds the {role}. For a long table give {mapping(role)}. "
             "A wide one needs a column for each row.column, such as 2.3."
         )
-    members = families[prefixes[0]]
-    places = pd.Index([complex(*place) for place, _ in members])
-    if places.has_duplicates:
-        table.refuse(
-            f"the superpixel of column {table.label(members[places.duplicated().argmax()][1])} stands twice."
-        )
-    return [column for _, column in members], places.to_numpy()
+    y, x, columns = np.transpose(families[prefixes[0]])
+    if (twice := columns[pd.Index(y + 1j * x).duplicated()]).size:
+        table.refuse(f"the superpixel of column {table.label(twice[0])} stands twice.")
+    return columns.tolist(), y + 1j * x
 
 
-def _clean(data: xr.Dataset, inputs: Inputs) -> None:
+def _clean(data: xr.Dataset, report: Report) -> None:
     values, time, eye = (data[name].values for name in ("thickness", "time", "eye"))
     reasons = find_errors(values, time, eye)
     visit, location = np.nonzero(reasons != "")
     if not visit.size:
         return
     labels, why = data["location"].values[location], reasons[visit, location]
-    inputs.report.leave_out(
+    report.leave_out(
         eye=eye[visit], time=time[visit], location=labels, value=values[visit, location], reason=why
     )
     values[visit, location] = np.nan
     if np.isnan(values).all():
-        inputs.report.refuse("cleaning leaves no reading.", inputs.name)
-    inputs.report.notice(
-        f"cleaning removed {counted(visit.size, 'reading')}. left_out(data) and `vfmodels check` list them.",
-        inputs.name,
-    )
+        report.refuse("cleaning leaves no reading.")
+    count = counted(visit.size, "reading")
+    report.notice(f"cleaning removed {count}. left_out(data) and `vfmodels check` list them.")

@@ -26,14 +26,7 @@ def read_visits(table: Table) -> pd.DataFrame:
     """For each row: its eye, `time` with its `scale` and `per_year`, `visit`, `clock`, `file` and `row`."""
     visits = read_eyes(table)
     visits["scale"], visits["per_year"], visits["time"] = _times(table, visits)
-    visits["clock"] = sum(
-        (
-            table.parse(column, dates.clock)
-            for role in ("date", "clock")
-            for column in table.header.matches(role)
-        ),
-        np.zeros(len(table)),
-    )
+    visits["clock"] = table.parse(table.header.matches("date", "clock"), dates.clock).sum(axis=1)
     numbered = table.header.matches("visit")
     visits["visit"] = _visit_order(table, numbered[0]) if numbered else 0.0
     visits["file"] = table.sheet.name if table.files is None else table.files
@@ -75,7 +68,7 @@ def gather(table: Table, apart: NDArray | None = None) -> tuple[pd.DataFrame, ND
     if table.tests is not None:
         return read_visits(table.tests[0]), table.tests[1], table.tests[0]
     group = apart = np.zeros(len(table), np.int64) if apart is None else pd.factorize(apart)[0]
-    for column in {column for role in _VISIT_ROLES for column in table.header.matches(role)}:
+    for column in set(table.header.matches(*_VISIT_ROLES)):
         group = pd.factorize(group * len(table.sheet.texts) + table.codes[:, column])[0]
     firsts = table.take(_first_rows(group))
     visits = read_visits(firsts)
@@ -145,7 +138,7 @@ def _first_rows(group: NDArray) -> NDArray:
 
 def _holds_sides(table: Table, column: int, *, beside_id: bool) -> bool:
     """A column called "eye" is a side in most files, but an eye's id in ours."""
-    if table.header.is_tidy("fields") or table.header.is_tidy("thickness"):
+    if table.header.is_tidy("fields", "thickness"):
         return False
     return beside_id or (table.parse(column, cells.side, object) != "").mean() > 0.5
 
@@ -156,11 +149,8 @@ def _refuse_unnamed_sides(table: Table, named: int | None) -> None:
         return
     for column in range(table.codes.shape[1]):
         first = fold(clean(table.sheet.texts[table.codes[0, column]]))
-        if (
-            column != named
-            and cells.side(first)
-            and set(table.parse(column, cells.side, object)) == {"OD", "OS"}
-        ):
+        is_side = column != named and cells.side(first)
+        if is_side and set(table.parse(column, cells.side, object)) == {"OD", "OS"}:
             name = table.label(column)
             table.refuse(f"column {name} seems to tell right eyes from left. Give {mapping('side', name)}.")
 
@@ -196,7 +186,7 @@ def _times(table: Table, eyes: pd.DataFrame) -> tuple[str, float, NDArray]:
     if role == "date":
         per_year, times = PER_YEAR["days"], dates.days(table, column)
     elif role == "visit":
-        times = cells.checked(table, table.parse(column, _visit_number), column, role, required=True)
+        times = cells.numbers(table, column, role, _visit_number)
         per_year = 1 / (options.visit_interval or np.inf)
         if options.visit_interval is None:
             table.problem(
@@ -223,7 +213,7 @@ def _elapsed(table: Table, role: str, column: int) -> tuple[float, NDArray]:
     """Times that are plain numbers. Their units a year are 0 where the unit had to be asked for."""
     stated = table.header.units[column].removesuffix("s") + "s"
     unit = table.options.time_unit or (stated if stated in PER_YEAR else "years" if role == "age" else role)
-    times = cells.numbers(table, column, role if unit == "years" else "time", required=True)
+    times = cells.numbers(table, column, role if unit == "years" else "time")
     if unit == "days":
         cells.flag_thousands(table, column)
     is_coarse = role == "age" and unit == "years" and len(table) > 1 and (times % 1 == 0).all()

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ SIDES = {
     **dict.fromkeys(("od", "r", "re", "rt", "right", "righteye"), "OD"),
     **dict.fromkeys(("os", "l", "le", "lt", "left", "lefteye"), "OS"),
 }
-TRUTHS = {"yes": 1.0, "y": 1.0, "true": 1.0, "t": 1.0, "no": 0.0, "n": 0.0, "false": 0.0, "f": 0.0}
+_TRUTHS = {"yes": 1.0, "y": 1.0, "true": 1.0, "t": 1.0, "no": 0.0, "n": 0.0, "false": 0.0, "f": 0.0}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _BELOW_ZERO = re.compile(r"(<|<=|≤) ?0([.,]0+)?")
@@ -57,14 +58,24 @@ def decibels(text: str) -> float:
     return 0.0 if _BELOW_ZERO.fullmatch(text) else number(text)
 
 
+def truth(text: str) -> float:
+    """A number, with yes as 1 and no as 0."""
+    return _TRUTHS.get(text, number(text))
+
+
 def side(text: str) -> str:
     """OD, OS, or nothing."""
     return SIDES.get(re.sub(r"[ ._]", "", text), "")
 
 
-def numbers(table: Table, columns: Positions, role: str, *, required: bool = False) -> NDArray:
-    """The numbers of some columns, with NaN for those that are missing or have been reported."""
-    return checked(table, table.parse(columns, number), columns, role, required=required)
+def numbers(table: Table, column: int, role: str, parser: Callable[[str], float] = number) -> NDArray:
+    """A column that needs a number in every row. Those that have been reported are NaN."""
+    return checked(table, table.parse(column, parser), column, role, required=True)
+
+
+def coordinates(table: Table) -> list[NDArray]:
+    """The x and y of each row."""
+    return [numbers(table, table.require(role), role) for role in "xy"]
 
 
 def checked(
@@ -84,11 +95,13 @@ def checked(
     return values
 
 
-def refuse_without_values(table: Table, values: NDArray, columns: Positions) -> None:
-    """Refuse a table in one sentence, instead of cell by cell, when none of its readings can be read."""
+def readings(table: Table, columns: Positions, parser: Callable[[str], float] = number) -> NDArray:
+    """Readings, yet to be `checked`. If none can be read, that is said once instead of cell by cell."""
+    values = table.parse(columns, parser)
     if not np.isfinite(values).any():
         labels = list_some([table.label(column) for column in np.atleast_1d(columns)], 3)
         table.refuse(f"there is no readable value in column {labels}.")
+    return values
 
 
 def flag_thousands(table: Table, columns: Positions) -> None:
@@ -106,14 +119,10 @@ def ids(table: Table, column: int, *, required: bool = True) -> NDArray:
     texts = list(map(clean, raw))
     if all(re.fullmatch(r"\d+[.,]0", text) for text in texts):
         texts = [text[:-2] for text in texts]
-    faults = {
-        "is no id.": [(required and fold(text) in MISSING) or len(text) > _LONGEST_ID for text in texts],
-        "is an id that a spreadsheet has rounded. Export it as text.": list(
-            map(_ROUNDED_ID.fullmatch, texts)
-        ),
-    }
-    for message, wrong in faults.items():
-        table.flag(np.array(wrong, bool)[inverse], column, message)
+    lacking = np.array([(required and fold(text) in MISSING) or len(text) > _LONGEST_ID for text in texts])
+    rounded = np.array([bool(_ROUNDED_ID.fullmatch(text)) for text in texts])
+    table.flag(lacking[inverse], column, "is no id.")
+    table.flag(rounded[inverse], column, "is an id that a spreadsheet has rounded. Export it as text.")
     guessed = [text for text, own in zip(texts, raw, strict=True) if is_guessed(own)]
     mend = f"give the file's code page, as in {option('encoding', 'cp1251')}"
     if any(map(_NOT_WESTERN.search, guessed)):
@@ -128,7 +137,7 @@ def ids(table: Table, column: int, *, required: bool = True) -> NDArray:
 def sides(table: Table, column: int) -> NDArray:
     """OD or OS for each row, or nothing where that has been reported."""
     found = table.parse(column, side, object)
-    codes = table.parse(column, lambda text: TRUTHS.get(text, number(text)))
+    codes = table.parse(column, truth)
     coded = np.isfinite(codes)
     table.flag((found == "") & ~coded, column, "is not an eye: OD, R or Right, or OS, L or Left.")
     if not coded.any():

@@ -12,8 +12,9 @@ from vfmodels.data.tables.sheets import Sheet
 from vfmodels.data.tables.text import clean, fold
 
 _UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]*)[)\]]")
-_NUMBERED = re.compile(r"(.*?)(\d{1,6})")
-_ROW_AND_COLUMN = re.compile(r"(|.*\D)([1-8])(?:[.,_ -]|_?c)([1-8])")
+#: Names of points, such as l1 and GCC_2.3: a prefix, and then numbers.
+NUMBERED = re.compile(r"(.*?)(\d{1,6})")
+ROW_AND_COLUMN = re.compile(r"(|.*\D)([1-8])(?:[.,_ -]|_?c)([1-8])")
 _COORDINATES = re.compile(r"(|.*?[^\d-])(-?\d{1,2})[^\d-]+(-?\d{1,2})\)?")
 PATIENT_ROLES = ("name", "birth_date", "issuer")
 STIMULUS_ROLES = (
@@ -30,8 +31,6 @@ _KNOWN = frozenset().union(*(NAMES[role] for role in NAMES.keys() - {*PATIENT_RO
 _LONGEST_NAME = 200
 #: Fewer like columns than this are no set of points.
 _FAMILY = 16
-
-type Families[Member] = dict[str, list[tuple[Member, int]]]
 
 
 class Header:
@@ -63,49 +62,38 @@ class Header:
             column for column, own in enumerate(self.names) if loose in (key(own), self.keys[column])
         ]
 
-    def matches(self, role: str) -> list[int]:
-        """The columns that could play a role."""
-        if role in self.given:
-            return self.named(self.given[role]) if self.given[role] else []
-        taken = {
-            column for name in self.given.values() if isinstance(name, str) for column in self.named(name)
-        }
-        preferred = self.named(self.preferred[role]) if role in self.preferred else []
-        found = preferred or [column for column, own in enumerate(self.keys) if own in NAMES[role]]
-        return [column for column in found if column not in taken]
+    def matches(self, *roles: str) -> list[int]:
+        """The columns that could play these roles."""
+        return [column for role in roles for column in self._matches(role)]
 
     def has(self, *roles: str) -> bool:
         """Whether any of the roles has a column."""
-        return any(map(self.matches, roles))
+        return bool(self.matches(*roles))
 
-    def is_tidy(self, schema: str) -> bool:
+    def is_tidy(self, *schemas: str) -> bool:
         """Whether these are the columns of one of our own layouts, and no others."""
-        return sorted(filter(None, self.keys)) == sorted(map(key, tidy_columns(schema)))
+        return sorted(filter(None, self.keys)) in (sorted(map(key, tidy_columns(own))) for own in schemas)
 
-    def numbered(self) -> Families[int]:
-        """Sets of columns such as l1, l2 …, by their prefix: the number and position of each."""
-        return {
-            prefix: [(numbers[0], column) for numbers, column in members]
-            for prefix, members in self._families(_NUMBERED).items()
-        }
+    def _matches(self, role: str) -> list[int]:
+        if role in self.given:
+            return self.named(self.given[role]) if self.given[role] else []
+        mapped = [self.named(name) for name in self.given.values() if isinstance(name, str)]
+        preferred = self.named(self.preferred[role]) if role in self.preferred else []
+        found = preferred or [column for column, own in enumerate(self.keys) if own in NAMES[role]]
+        return [column for column in found if not any(column in taken for taken in mapped)]
 
-    def superpixels(self) -> Families[tuple[int, ...]]:
-        """Sets of columns such as GCC_2.2, GCC_2.3 …: the (row, column) and position of each."""
-        return self._families(_ROW_AND_COLUMN)
-
-    def coordinates(self) -> Families[tuple[int, ...]]:
-        """Sets of columns such as x-9y21, x-3y21 …: the (x, y) and position of each."""
-        families = self._families(_COORDINATES)
-        return {
-            prefix: members for prefix, members in families.items() if min(y for (_, y), _ in members) < 0
-        }
-
-    def _families(self, pattern: re.Pattern[str]) -> Families[tuple[int, ...]]:
+    def families(self, pattern: re.Pattern[str]) -> dict[str, list[tuple[int, ...]]]:
+        """Sets of like columns by their prefix. A member is the numbers in its name, then its position."""
         families = defaultdict(list)
         for column, name in enumerate(self._bare):
             if found := pattern.fullmatch(name):
-                families[key(found[1])].append((tuple(map(int, found.groups()[1:])), column))
+                families[key(found[1])].append((*map(int, found.groups()[1:]), column))
         return {prefix: sorted(members) for prefix, members in families.items() if len(members) >= _FAMILY}
+
+    def coordinates(self) -> dict[str, list[tuple[int, ...]]]:
+        """The families such as x-9y21, x-3y21 …, which reach below the horizontal."""
+        families = self.families(_COORDINATES)
+        return {prefix: own for prefix, own in families.items() if any(y < 0 for _, y, _ in own)}
 
 
 def full_rows(sheet: Sheet) -> list[int]:
@@ -127,7 +115,7 @@ def find_header(sheet: Sheet, given: Columns | None) -> Header | None:
             continue
         header = Header(names, given, position)
         score = sum(own in known or key(name) in known for own, name in zip(header.keys, names, strict=True))
-        score += sum(len(members) for prefix, members in header.numbered().items() if prefix[:1].isalpha())
+        score += sum(len(own) for prefix, own in header.families(NUMBERED).items() if prefix[:1].isalpha())
         if score > most:
             best, most = header, score
     return best

@@ -11,6 +11,7 @@ import pandas as pd
 
 from vfmodels.data import limits
 from vfmodels.data.contract import list_some
+from vfmodels.data.files import expanded
 from vfmodels.data.report import Report, counted
 from vfmodels.data.tables import sheets
 from vfmodels.data.tables.header import Header, find_header
@@ -53,6 +54,7 @@ class Document:
     name: str
     syntax: Literal["xml", "json", "dicom"]
     start: str = field(default="", repr=False)
+    header: None = None
 
 
 @dataclass(eq=False)
@@ -60,69 +62,53 @@ class Inputs:
     """The files of one reading.
 
     Attributes:
-        alone: One file was given, and no folder.
         books: The grids of each file of tables. Only a workbook has several.
     """
 
-    name: str
     options: Options
-    alone: bool = True
-    report: Report = field(default_factory=Report)
+    report: Report
     books: list[list[Grid]] = field(default_factory=list)
     documents: list[Document] = field(default_factory=list)
 
-    def pass_over(self, name: str, why: str) -> None:
-        """Refuse a file that was given alone, and announce one that lay in a folder."""
-        if self.alone:
-            self.report.refuse(f"{why}.", name)
-        self.report.notice(f"left out, as {why}.", name)
-
 
 def load(source: Source, options: Options) -> Inputs:
-    """Open whatever was given."""
+    """Open whatever was given, unless it is open already."""
     if isinstance(source, Inputs):
-        source.options = options
         return source
     if isinstance(source, pd.DataFrame):
         sheet = sheets.from_frame(source)
-        return Inputs(
-            sheet.name, options, books=[[Grid(sheet.name, sheet, Header(sheet.row(0), options.columns))]]
-        )
+        grid = Grid(sheet.name, sheet, Header(sheet.row(0), options.columns))
+        return Inputs(options, Report(sheet.name), [[grid]])
     given: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
     if not given or not all(isinstance(path, str | os.PathLike) and path != "" for path in given):
         raise DataError("Expected a path, a list of paths or a DataFrame.")
     paths = [Path(path) for path in given]
-    inputs = Inputs(list_some(list(map(str, paths)), 2), options, alone=len(paths) == 1)
-    for path in paths:
-        with inputs.report.each_file(path):
-            path = path.expanduser() if path.parts[:1] == ("~",) else path
-            if not path.is_dir():
-                _load_file(path, inputs)
-                continue
-            inputs.alone = False
-            for file in _files_in(path, inputs):
-                with inputs.report.each_file(file):
+    report = Report(list_some(list(map(str, paths)), 2), alone=len(paths) == 1)
+    inputs = Inputs(options, report)
+    for path in map(expanded, paths):
+        with report.each_file(path):
+            report.alone &= not path.is_dir()
+            for file in _files_in(path, report) if path.is_dir() else [path]:
+                with report.each_file(file):
                     _load_file(file, inputs)
-    if inputs.alone:
-        inputs.report.stop_on_problems()
+    if report.alone:
+        report.stop_on_problems()
     return inputs
 
 
-def _files_in(folder: Path, inputs: Inputs) -> list[Path]:
+def _files_in(folder: Path, report: Report) -> list[Path]:
     def unreadable(error: OSError) -> None:
-        inputs.report.problem(f"cannot be read: {error.strerror}.", str(error.filename))
+        report.problem(f"cannot be read: {error.strerror}.", str(error.filename))
 
     files = []
     for parent, folders, names in folder.walk(on_error=unreadable):
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
         files += [parent / name for name in names if not name.startswith((".", "~$"))]
         if len(files) > limits.FILES:
-            inputs.report.refuse(f"the folder is past the limit of {limits.FILES:,} files.", str(folder))
+            report.refuse(f"the folder is past the limit of {limits.FILES:,} files.", str(folder))
     wanted = {file for file in files if file.suffix.lower() in _SUFFIXES or _is_dicom(file)}
     if strays := sorted(file.name for file in files if file not in wanted):
-        inputs.report.notice(
-            f"passed over {counted(len(strays), 'file')}: {list_some(strays, 5)}.", str(folder)
-        )
+        report.notice(f"passed over {counted(len(strays), 'file')}: {list_some(strays, 5)}.", str(folder))
     return sorted(wanted)
 
 
@@ -152,10 +138,8 @@ def _load_file(path: Path, inputs: Inputs) -> None:
     if document:
         inputs.documents.append(document)
         return
-    loaded = (
-        sheets.from_xlsx(path, options, report) if is_workbook else [sheets.from_text(path, options, report)]
-    )
-    grids = [Grid(name, sheet, find_header(sheet, options.columns)) for sheet in loaded if sheet.filled.any()]
+    found = (sheets.from_xlsx if is_workbook else sheets.from_text)(path, options, report)
+    grids = [Grid(name, sheet, find_header(sheet, options.columns)) for sheet in found if sheet.filled.any()]
     if not grids:
         report.refuse("the file is empty.", name)
     inputs.books.append(grids)

@@ -3,8 +3,9 @@
 import codecs
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Real
+from typing import Any, Self
 
 from vfmodels.data.contract import DAYS_PER_YEAR
 from vfmodels.data.schemas import NAMES
@@ -37,6 +38,11 @@ class Options:
     max_false_positives: float | None = None
     sample_rate: float | None = None
     hexagons_in: str | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """The options among a reader's arguments, which have the same names."""
+        return cls(**{own.name: arguments.get(own.name) for own in fields(cls)})
 
     def ignores(self, role: str) -> bool:
         """Whether the user mapped a role to nothing."""

@@ -8,7 +8,7 @@ import warnings
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, count, islice, repeat
 from pathlib import Path
@@ -94,8 +94,8 @@ def from_frame(frame: pd.DataFrame) -> Sheet:
     return Sheet("the DataFrame", texts, codes, first_row=-1)
 
 
-def from_text(path: Path, options: Options, report: Report) -> Sheet:
-    """A sheet from delimited text."""
+def from_text(path: Path, options: Options, report: Report) -> list[Sheet]:
+    """The one sheet of delimited text."""
     name = str(path)
     with open_text(path, options.encoding) as file:
         try:
@@ -108,8 +108,7 @@ def from_text(path: Path, options: Options, report: Report) -> Sheet:
             report.refuse(
                 "a cell runs on for pages: a quotation mark is not closed, or this is no table.", name
             )
-    sheet.separator = separator
-    return sheet
+    return [replace(sheet, separator=separator)]
 
 
 def from_xlsx(path: Path, options: Options, report: Report) -> list[Sheet]:
@@ -138,14 +137,11 @@ def from_xlsx(path: Path, options: Options, report: Report) -> list[Sheet]:
                     report.refuse(
                         f"no worksheet has the name given as {option('sheet', options.sheet)}.", name
                     )
-            sheets = [from_rows(name, _worksheet_rows(page), report) for page in pages]
+            return [replace(from_rows(name, _worksheet_rows(page), report), lengths=None) for page in pages]
     except FileProblems:
         raise
     except Exception:  # A damaged workbook can raise nearly anything, and the message may quote its content.
         report.refuse("this is not a readable xlsx workbook. Save it again as xlsx or CSV.", name)
-    for sheet in sheets:
-        sheet.lengths = None
-    return sheets
 
 
 def _worksheet_rows(page: Any) -> Iterator[list[Any]]:

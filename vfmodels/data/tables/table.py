@@ -1,7 +1,7 @@
 """The rows under a header, and problems reported by row and column."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Self
 
@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from vfmodels.data.contract import list_some
 from vfmodels.data.report import NO_ROW, Report
 from vfmodels.data.tables.header import PATIENT_ROLES, STIMULUS_ROLES, Header
+from vfmodels.data.tables.inputs import Grid, Inputs
 from vfmodels.data.tables.options import Options, mapping
 from vfmodels.data.tables.sheets import Sheet
 from vfmodels.data.tables.text import clean, fold
@@ -33,6 +34,7 @@ class Table:
         rows: What messages call each row.
         files: Each row's own file, if the table was put together from many.
         tests: For a long table whose tests are described apart: their table, and each row's place in it.
+        left_eyes: How its format stores them by custom, if it has one.
         discreet: No known name says what the columns hold, which may be patients' names: quote nothing.
     """
 
@@ -44,6 +46,7 @@ class Table:
     report: Report
     files: NDArray | None = None
     tests: "tuple[Table, NDArray] | None" = None
+    left_eyes: str | None = None
     discreet: bool = False
 
     def __len__(self) -> int:
@@ -126,6 +129,14 @@ class Table:
     def _place(self, row: int | None, column: int | None) -> tuple[str, int, str]:
         file = self.sheet.name if row is None or self.files is None else self.files[row]
         return file, NO_ROW if row is None else self.rows[row], "" if column is None else self.label(column)
+
+
+def tables_under(grids: Iterable[Grid], inputs: Inputs) -> Iterator[Table]:
+    """The table of each grid that has a header and is not refused."""
+    for grid in grids:
+        assert grid.header is not None
+        with inputs.report.each_file(grid.name):
+            yield table_under(grid.sheet, grid.header, inputs.options, inputs.report)
 
 
 def table_under(sheet: Sheet, header: Header, options: Options, report: Report) -> Table:
