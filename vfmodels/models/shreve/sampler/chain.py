@@ -106,7 +106,7 @@ class ShreveChain:
 
     def _by_level(self, free: NDArray, effects: Draws) -> Draws:
         """Each level's variables, under the model's names."""
-        values = {}
+        values: Draws = {}
         for level, part in self.data.split(free).items():
             process = self.data.processes[level]
             scale, lengthscale, matrix = process.constrain(part)
