@@ -86,6 +86,19 @@ def test_a_fit_that_cannot_take_its_name_raises_and_is_not_lost(tmp_path, lock):
     assert vf.load(tmp_path / "fit.vfmodels-new.nc").identical(vf.load(FIT))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_command_names_the_file_that_it_wrote(tmp_path, lock, capsys):
+    def saved():
+        assert main(["forecast", str(FIT), "--times", "3", "--out", str(tmp_path / "next.csv")]) == 0
+        return Path(capsys.readouterr().out.removeprefix("saved: ").strip()).name
+
+    assert saved() == "next.csv"
+    free = lock("next.csv")
+    assert saved() == "next.vfmodels-new.csv"
+    free()
+    assert saved() == "next.csv"
+
+
 def test_the_library_expands_the_home_folder(home):
     vf.save(vf.load(FIT), "~/fit.nc")
     assert vf.load("~/fit.nc").identical(vf.load(home / "fit.nc"))

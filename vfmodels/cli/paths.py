@@ -1,5 +1,7 @@
 """The files that a command is given: what they hold, and whether they can be written without loss."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import combinations
 from pathlib import Path
 
@@ -35,3 +37,18 @@ def check_output(path: str | Path, *inputs: str) -> None:
         raise ValueError(f"Cannot write {path}: there is no folder {target.parent}.")
     if target.exists() and any(same_file(target, source) for source in inputs):
         raise ValueError(f"{path} is the input file: choose another name for the output.")
+
+
+@contextmanager
+def saving(path: str | Path) -> Iterator[None]:
+    """Say which file the block wrote, if any: the content for a locked one goes to its spare."""
+    from vfmodels.data.files import spare_of
+
+    before = {file: _identity(file) for file in (spare_of(path), Path(path))}
+    yield
+    if written := [file for file in before if _identity(file) not in (None, before[file])]:
+        print(f"saved: {written[0]}")
+
+
+def _identity(file: Path) -> tuple[int, int] | None:
+    return (file.stat().st_ino, file.stat().st_mtime_ns) if file.is_file() else None

@@ -71,8 +71,14 @@ def atomic_write(path: str | os.PathLike[str], *, required: bool = False) -> Ite
         temporary.unlink(missing_ok=True)
 
 
+def spare_of(path: str | os.PathLike[str]) -> Path:
+    """Where the new content goes if the file is locked."""
+    target = Path(os.path.realpath(expanded(path)))
+    return target.with_name(f"{target.stem}.vfmodels-new{target.suffix}")
+
+
 def _put_in_place(temporary: Path, target: Path, required: bool) -> None:
-    spare = target.with_name(f"{target.stem}.vfmodels-new{target.suffix}")
+    spare = spare_of(target)
     try:
         retried(lambda: temporary.replace(target))
     except PermissionError:

@@ -78,15 +78,15 @@ def _fit_cohort(arguments: argparse.Namespace, data: "xr.Dataset") -> int:
         raise ValueError(f"{arguments.out} is the input file or folder: choose another name for the output.")
     settings = fitting.sampler_settings(arguments)
     cores = settings.pop("cores")
-    table = vf.fit_cohort(
-        fitting.chosen_eyes(data, arguments),
-        fitting.model_names(arguments, data),
-        out=arguments.out,
-        save_fits=arguments.save_fits,
-        workers=cores if arguments.workers is None else arguments.workers,
-        executor=arguments.scheduler,
-        **settings,
-    )
-    print(cohort_text(table))
-    print(f"saved: {Path(arguments.out, TABLE)}")
+    with paths.saving(Path(arguments.out, TABLE)):
+        table = vf.fit_cohort(
+            fitting.chosen_eyes(data, arguments),
+            fitting.model_names(arguments, data),
+            out=arguments.out,
+            save_fits=arguments.save_fits,
+            workers=cores if arguments.workers is None else arguments.workers,
+            executor=arguments.scheduler,
+            **settings,
+        )
+        print(cohort_text(table))
     return 0 if (table["status"] == "ok").all() else _SOME_NOT_FITTED

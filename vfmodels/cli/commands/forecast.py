@@ -40,8 +40,8 @@ def run(arguments: argparse.Namespace) -> None:
         result, times, ahead=bool(arguments.ahead), eye=arguments.eye, random_seed=arguments.seed
     )
     if arguments.out:
-        write_csv(table, arguments.out)
-        print(f"saved: {arguments.out}")
+        with paths.saving(arguments.out):
+            write_csv(table, arguments.out)
         return
     readings, clock = readings_of(data), data["time"].attrs.get("units", "years")
     unit = f" ({readings.attrs['units']})" if "units" in readings.attrs else ""

@@ -58,8 +58,8 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.out:
             path = folder / f"{name}.csv"
             paths.check_output(path, arguments.fit)
-            write_csv(table, path)
-            print(f"saved: {path}")
+            with paths.saving(path):
+                write_csv(table, path)
         else:
             print(f"\n{_text(name, table)}")
 
