@@ -65,6 +65,13 @@ def test_a_change_that_leaves_the_likelihood_gives_the_factorys_criteria(change,
     assert vf.compare({"changed": result, "original": expected})["loo_diff"].max() == pytest.approx(0)
 
 
+def test_a_fixed_variable_gives_pymcs_own_pointwise_likelihood():
+    model = pm.do(vf.pointwise_linear(small_eye()), {"slope": np.full(6, -1.0)})
+    result = quick_fit(model, draws=15)
+    expected = pm.compute_log_likelihood(result, model=model, extend_inferencedata=False, progressbar=False)
+    np.testing.assert_allclose(result["log_likelihood"]["sensitivity"], expected["sensitivity"], rtol=1e-5)
+
+
 @pytest.mark.slow
 def test_a_fixed_variable_that_the_likelihood_uses_enters_at_its_value():
     model = vf.shreve(vf.simulate("shreve", eyes=3, visits=4, random_seed=1))

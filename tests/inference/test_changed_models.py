@@ -56,6 +56,19 @@ def test_using_a_model_does_not_change_it():
     assert declaration_of(model).is_all_of(model)
 
 
+@pytest.mark.parametrize("factory", [vf.sprog, vf.stbound, vf.visit_trend])
+def test_other_edges_make_another_model(factory):
+    """The same number of them, with the same weights."""
+
+    def on_path(order):
+        near = abs(np.subtract.outer(order, order)) == 1
+        lattice = vf.Lattice(list("abcdef"), near, covariates={"depth": order}, sectors=list("LLLLLL"))
+        return factory(small_eye(), lattice=lattice)
+
+    first, second = on_path([0, 1, 2, 3, 4, 5]), on_path([0, 2, 1, 3, 4, 5])
+    assert not declaration_of(first).describes(second)
+
+
 def test_chains_start_at_the_users_initial_values_and_are_otherwise_dispersed(model, moves):
     usual = quick_fit(model)
     assert moves == []

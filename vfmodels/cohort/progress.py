@@ -13,8 +13,10 @@ def tracked[Item](items: Iterable[Item], count: int, earlier: int, shown: bool) 
     """Pass on `count` items, saying how long the rest will take at the pace so far."""
     total, start = earlier + count, time.monotonic()
     last_line = start
-    with Progress(shown) as progress:
-        progress.stage(f"{earlier} of {total} fits done", count)
+    # The bar's own estimate looks only at the last few seconds, in which no fit may end.
+    with Progress(shown, time_left=False) as progress:
+        progress.stage(f"{earlier} of {total} fits done", total)
+        progress.advance(earlier)
         for done, item in enumerate(items, 1):
             yield item
             now = time.monotonic()

@@ -75,8 +75,6 @@ def _as_declared(
 def _family(plain: pm.Model, draw: xr.Dataset) -> dict[str, Any]:
     """Which readings are scored by a probability, and not a density. Empty where that cannot be told."""
     observed = plain.observed_RVs
-    if all(isinstance(rv.owner.op, pm.Bernoulli.rv_type) for rv in observed):
-        return {"family": "binary"}
     if not any(rv.dtype.startswith("float") for rv in observed):
         return {"family": "discrete"}
     try:

@@ -15,12 +15,13 @@ _log = logging.getLogger("vfmodels")
 class Progress:
     """The progress of one fit, or of a cohort. It shows while it is used as a context."""
 
-    def __init__(self, shown: bool, prefix: str = "") -> None:
+    def __init__(self, shown: bool, prefix: str = "", *, time_left: bool = True) -> None:
         console = rich.console.Console(stderr=True)
         # In a notebook a bar takes ipywidgets.
         can_redraw = importlib.util.find_spec("ipywidgets") if console.is_jupyter else console.is_terminal
         self._live, self._plain, self._prefix = shown and can_redraw, shown and not can_redraw, prefix
-        self._bar = rich.progress.Progress(console=console, transient=True, disable=not self._live)
+        columns = () if time_left else (rich.progress.BarColumn(), "{task.description}")
+        self._bar = rich.progress.Progress(*columns, console=console, transient=True, disable=not self._live)
         self._task = self._bar.add_task(prefix, total=None)
 
     def __enter__(self) -> Self:

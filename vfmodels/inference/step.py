@@ -1,6 +1,6 @@
 """A model's compound steps as a step method for `pm.sample`."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -23,7 +23,7 @@ class CompoundStep(BlockedStep):
 
     name = "vfmodels_compound"
     # PyMC's progress bar fails on a step that reports no statistic.
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"diverging": (bool, [])}
+    stats_dtypes_shapes: dict[str, Any] = {"diverging": (bool, [])}  # noqa: RUF012
 
     def __init__(self, *, model: pm.Model | None = None) -> None:
         self._model = model = pm.modelcontext(model)
@@ -36,7 +36,7 @@ class CompoundStep(BlockedStep):
         self.setup_chain(np.random.default_rng(), 0, 0)
         if isinstance(self._new_chain(), HamiltonianChain):
             # PyMC keeps both forms on each instance.
-            vars(self)["stats_dtypes_shapes"] = self.stats_dtypes_shapes | {"energy": (float, [])}
+            self.stats_dtypes_shapes = self.stats_dtypes_shapes | {"energy": (float, [])}
             self.stats_dtypes = [{"diverging": bool, "energy": float}]
 
     def _new_chain(self) -> Chain:
