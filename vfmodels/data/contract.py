@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from vfmodels.errors import DataError
 from vfmodels.geometry import field, macula
 from vfmodels.geometry.hexagons import hexagon_layout
+from vfmodels.geometry.labels import by_location, by_time, in_one_order, in_order, labels_on, same_labels
 
 type Kind = Literal["fields", "thickness", "erg"]
 
@@ -44,7 +45,7 @@ def readings_of(data: xr.Dataset) -> xr.DataArray:
 def make_fields(
     values: ArrayLike, time: ArrayLike, *, eye: ArrayLike = "eye", locations: ArrayLike | None = None
 ) -> xr.Dataset:
-    """A field Dataset from arrays, which are taken as they are.
+    """A field Dataset from arrays, which are taken as they are. Labelled ones are matched by label.
 
     Args:
         values: Readings by visit and location, NaN where missing.
@@ -53,7 +54,7 @@ def make_fields(
         locations: The labels of your own lattice. By default, the 52 points of the 24-2.
     """
     labels = field.LOCATIONS if locations is None else locations
-    data = _by_visit("sensitivity", "dB", values, time, eye, labels)
+    data = _by_visit("sensitivity", "dB", by_location(values, labels), time, eye, labels)
     return _placed(data, field.X, field.Y, units="degrees") if locations is None else data
 
 
@@ -66,7 +67,7 @@ def make_thickness(
     x: ArrayLike | None = None,
     y: ArrayLike | None = None,
 ) -> xr.Dataset:
-    """A thickness Dataset from arrays, which are taken as they are.
+    """A thickness Dataset from arrays, which are taken as they are. Labelled ones are matched by label.
 
     Args:
         values: Thickness in µm by visit and location, NaN where missing.
@@ -77,6 +78,7 @@ def make_thickness(
     """
     if (x is None) != (y is None):
         raise DataError("Give both `x` and `y`, or neither.")
+    values = by_location(values)
     if x is None or y is None:
         labels, x, y = macula.grid(macula.SIDE)
         if locations is None:
@@ -87,22 +89,30 @@ def make_thickness(
             raise DataError(f"{strays}: not the row.column of a superpixel, so give `x` and `y`.")
         locations, x, y = labels[positions], x[positions], y[positions]
     elif locations is None:
+        x, y = in_one_order(x=x, y=y)
         locations = macula.labels_of(x, y)
-    return _placed(_by_visit("thickness", "µm", values, time, eye, locations), x, y, units="superpixels")
+        if same_labels(labels_on(values, -1), labels_on(x)):
+            values = pd.DataFrame(by_location(values, labels_on(x))).set_axis(locations, axis=1)
+    else:
+        x, y = in_order(x, locations, "`x`"), in_order(y, locations, "`y`")
+    data = _by_visit("thickness", "µm", by_location(values, locations), time, eye, locations)
+    return _placed(data, x, y, units="superpixels")
 
 
 def make_erg(values: ArrayLike, time: ArrayLike, *, units: str | None = None) -> xr.Dataset:
-    """An ERG Dataset from arrays, which are taken as they are.
+    """An ERG Dataset from arrays, which are taken as they are. Labelled ones are matched by label.
 
     Args:
         values: Responses by sample and hexagon (61 or 103), NaN where missing.
         time: The time of each sample, in ms.
         units: The unit of the responses, if it is known.
     """
+    values = by_location(values)
+    if np.ndim(time) != 1 or np.ndim(values) != 2 or np.shape(values)[0] != np.size(time):
+        raise DataError(f"Expected {np.size(time)} samples by hexagons, but the shape is {np.shape(values)}.")
+    layout = hexagon_layout(np.shape(values)[1])
+    time, values = by_time(time, values=by_location(values, layout.locations))
     values, time = np.array(values, dtype=float), np.array(time, dtype=float)
-    if time.ndim != 1 or values.ndim != 2 or len(values) != time.size:
-        raise DataError(f"Expected {time.size} samples by hexagons, but the shape is {values.shape}.")
-    layout = hexagon_layout(values.shape[1])
     data = xr.Dataset(
         {"response": (("sample", "location"), values, {"units": units} if units else {})},
         coords={
@@ -117,6 +127,7 @@ def make_erg(values: ArrayLike, time: ArrayLike, *, units: str | None = None) ->
 def _by_visit(
     name: str, units: str, values: ArrayLike, time: ArrayLike, eye: ArrayLike, locations: ArrayLike
 ) -> xr.Dataset:
+    time, values, eye = by_time(time, values=values, eye=eye)
     values, time, labels = np.array(values, dtype=float), np.array(time, dtype=float), np.array(locations)
     if time.ndim != 1 or values.shape != (time.size, labels.size):
         raise DataError(

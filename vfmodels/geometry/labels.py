@@ -4,6 +4,7 @@ Input without labels is returned as it came, to be taken by position. `what` nam
 """
 
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from vfmodels.errors import DataError
+from vfmodels.errors import DataError, DataWarning
 
 LABELLED = (Mapping, pd.Series, pd.DataFrame, xr.DataArray)
 
@@ -41,6 +42,48 @@ def square_in_order(matrix: Any, labels: Any, what: str) -> Any:
     return _take(matrix, by_row if by_column is None else by_column, -1)
 
 
+def in_one_order(**inputs: Any) -> list[Any]:
+    """Inputs along one axis that has no labels of its own, such as x and y, in the order of the first."""
+    order = first_labels(*map(labels_on, inputs.values()))
+    return [in_order(values, order, f"`{name}`") for name, values in inputs.items()]
+
+
+def by_time(time: Any, **inputs: Any) -> list[Any]:
+    """The times, and inputs with a row for each, in one order. Rows may be labelled by the times."""
+    for name, values in inputs.items():
+        own = labels_on(values)
+        # Whole numbers without a name are more likely the row numbers of a sorted table.
+        is_time = own is not None and np.ndim(time) == 1 and (own.name is not None or own.dtype.kind == "f")
+        if is_time and same_labels(own, np.asarray(time)):
+            inputs[name] = np.asarray(in_order(values, np.asarray(time), f"`{name}`"))
+    return in_one_order(time=time, **inputs)
+
+
+def by_location(values: Any, locations: Any = None) -> Any:
+    """A table of readings with a column for each location, in their order.
+
+    Columns that only count from 1, such as L1 to L52 of the 24-2, are taken in the order of that count. Those
+    that name none of the locations are taken in their own order, with a warning.
+    """
+    if isinstance(values, xr.DataArray) and "location" in values.dims:
+        values = values.transpose(..., "location")
+    try:
+        return in_order(values, locations, "`values`", -1)
+    except DataError:
+        own, wanted = labels_on(values, -1), set(map(str, np.asarray(locations)))
+        counted = _positions(own, pd.RangeIndex(1, len(own) + 1))
+        foreign = all(map(wanted.isdisjoint, _spellings(own)))
+        if isinstance(values, Mapping) or len(own) != len(wanted) or (counted is None and not foreign):
+            raise
+    if counted is None:
+        message = (
+            f"The columns of `values` ({_some(own)}) name none of the locations, so are taken to be "
+            f"{_some(np.asarray(locations))} in that order. If they are, pass a plain array."
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return _take(values, counted, -1)
+
+
 def labels_on(values: Any, axis: int = 0) -> Any:
     """The Index along an axis, or None if there is none."""
     if isinstance(values, Mapping):
@@ -61,7 +104,9 @@ def first_labels(*candidates: Any) -> Any:
 
 def same_labels(own: Any, labels: Any) -> bool:
     """Whether an Index holds just these labels, in any order."""
-    return own is not None and not _is_default(own) and _positions(own, pd.Index(labels)) is not None
+    if own is None or labels is None or _is_default(own):
+        return False
+    return _positions(own, pd.Index(labels)) is not None
 
 
 def _order(own: Any, labels: Any, what: str) -> NDArray | None:
@@ -91,18 +136,26 @@ def _order(own: Any, labels: Any, what: str) -> NDArray | None:
 
 
 def _positions(own: pd.Index, wanted: pd.Index) -> NDArray | None:
-    """Labels match as they are, as text (a file's header), or as numbers behind one prefix (L1, L2)."""
     if len(own) != len(wanted):
         return None
-    text = [str(label) for label in own]
-    prefix = re.split(r"\d", text[0])[0] if text else ""
-    numbers = [re.sub(rf"^{re.escape(prefix)}0*(?=\d)", "", label) for label in text]
+    text, numbers = _spellings(own)
     for ours, theirs in ((own, wanted), (text, map(str, wanted)), (numbers, map(str, wanted))):
         place = {label: position for position, label in enumerate(ours)}
         positions = [place.get(label, -1) for label in theirs]
         if sorted(positions) == list(range(len(own))):
             return np.array(positions, dtype=int)
     return None
+
+
+def _spellings(labels: pd.Index) -> tuple[list[str], list[str]]:
+    """Labels also match as text, which a file's header is, and as numbers behind one prefix (L1, L2)."""
+    text = [str(label) for label in labels]
+    prefix = re.split(r"\d", text[0])[0] if text else ""
+    return text, [re.sub(rf"^{re.escape(prefix)}0*(?=\d)", "", label) for label in text]
+
+
+def _some(labels: Any) -> str:
+    return ", ".join(map(str, labels[:5])) + ", ..." * (len(labels) > 5)
 
 
 def _mismatch(own: pd.Index, wanted: pd.Index, what: str) -> DataError:
@@ -112,11 +165,7 @@ def _mismatch(own: pd.Index, wanted: pd.Index, what: str) -> DataError:
         "has the unknown": ours.difference(theirs, sort=False),
         "repeats": ours[ours.duplicated()].unique(),
     }
-    causes = [
-        f"{fault} {', '.join(found[:5])}{', ...' * (len(found) > 5)}"
-        for fault, found in faults.items()
-        if len(found)
-    ]
+    causes = [f"{fault} {_some(found)}" for fault, found in faults.items() if len(found)]
     cause = "it " + "; it ".join(causes) if causes else "the labels to match are not distinct"
     return DataError(f"{what} cannot be matched by label: {cause}. {_BY_POSITION}")
 

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from vfmodels.data.contract import READINGS, list_some
 from vfmodels.errors import DataError
 from vfmodels.geometry import field
+from vfmodels.geometry.labels import in_order
 from vfmodels.plots.canvas import (
     FAINT,
     GREY,
@@ -207,6 +208,8 @@ def _in_order(values: Any, labels: NDArray) -> NDArray:
         if (strays := values.index.difference(list(labels))).size:
             raise DataError(f"{list_some(strays)}: not among the locations ({list_some(labels)}).")
         values = values.reindex(labels)
+    elif isinstance(values, pd.Series) and 0 in values.index:
+        values = in_order(values, labels, "`values`")
     if len(values) != len(labels):
         raise DataError(f"There are {len(values)} values for {len(labels)} locations.")
     return np.asarray(values, dtype=float)

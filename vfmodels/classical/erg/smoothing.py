@@ -14,6 +14,7 @@ from vfmodels.classical.erg.search import GRID, minimise, warn_at_bound
 from vfmodels.classical.erg.splines import FEWEST_HEXAGONS, filled_in, penalty_by_gcv
 from vfmodels.data.contract import list_some
 from vfmodels.errors import DataError
+from vfmodels.geometry.labels import in_order
 from vfmodels.numerics.thin_plate import bending
 
 _SEARCHES = {"gcv": "GCV", "stcv": "space-time cross-validation", "max_rise": "the allowed rise"}
@@ -92,7 +93,7 @@ def smooth_fields(
 
 
 def _by_lag(name: str, value: ArrayLike, order: int) -> NDArray:
-    values = np.atleast_1d(np.asarray(value, dtype=float))
+    values = np.atleast_1d(np.asarray(in_order(value, np.arange(1, order + 1), f"`{name}`"), dtype=float))
     if values.shape not in [(1,), (order,)] or not np.all((values >= 0) & (values < np.inf)):
         raise ValueError(
             f"`{name}` must be one finite number of at least 0, or {order} of them, not {value!r}."

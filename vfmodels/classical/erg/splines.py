@@ -10,6 +10,7 @@ from vfmodels.classical.erg.local import on_all_hexagons
 from vfmodels.classical.erg.recording import known_values
 from vfmodels.classical.erg.search import minimise, warn_at_bound
 from vfmodels.errors import DataError
+from vfmodels.geometry.labels import in_one_order
 from vfmodels.numerics.thin_plate import Bending, bending
 
 #: A spline must remain possible when cross-validation leaves one hexagon out.
@@ -87,6 +88,7 @@ def points(layout: xr.DataArray, x: ArrayLike | None, y: ArrayLike | None) -> tu
         y, x = np.mgrid[low[1] : high[1] : _GRID_STEP, low[0] : high[0] : _GRID_STEP].reshape(2, -1)
         inside = Delaunay(hexagons).find_simplex(np.column_stack([x, y]), tol=1e-9) >= 0
         return np.compress(inside, x), np.compress(inside, y)
+    x, y = in_one_order(x=x, y=y)
     both = np.array(np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float)))
     if not np.isfinite(both).all():
         raise ValueError("Give both `x` and `y`, as finite numbers, or neither.")

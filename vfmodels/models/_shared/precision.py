@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Problem
-from vfmodels.models._shared.weights import CUT
+from vfmodels.models._shared.weights import CUT, check_rho
 from vfmodels.numerics.jit import kernel, lean_kernel
 from vfmodels.numerics.linalg.sparse import Pattern, analyse, assemble, factorise, solve_upper
 
@@ -125,6 +125,7 @@ def _exact_log_determinant(pattern: Pattern, edge_classes: NDArray, weights: NDA
 
 def draw_fields(data: xr.Dataset, weights: NDArray, rho: float, noise: NDArray) -> NDArray:
     """Columns of white noise (..., location, column) given the covariance Q⁻¹, for weights (..., edge)."""
+    check_rho(float(rho))
     columns = np.array(np.swapaxes(noise, -1, -2), order="C")
     by_row = np.array(np.broadcast_to(weights, (*noise.shape[:-2], weights.shape[-1])), order="C")
     pattern = analyse(data["edges"].values, data.sizes["location"])

@@ -20,8 +20,7 @@ CUT = math.log(2)
 def check_weights(data: xr.Dataset, model: str, weights: str, rho: float) -> None:
     """Refuse options, or a lattice, that define no weights."""
     check_choice("weights", weights, ("continuous", "binary"))
-    if not isinstance(rho, int | float | np.floating) or not 0 <= rho < 1:
-        raise ValueError(f"`rho` must be at least 0 and below 1, not {rho!r}.")
+    check_rho(rho)
     if "dissimilarity" not in data:
         raise DataError(f"{model} needs a dissimilarity metric: give the lattice `covariates`.")
     for metric, varies in zip(data["metric"].values, data["dissimilarity"].values.any(axis=0), strict=True):
@@ -29,6 +28,11 @@ def check_weights(data: xr.Dataset, model: str, weights: str, rho: float) -> Non
             raise DataError(
                 f"The covariate {str(metric)!r} is the same at all neighbours, so marks no boundary."
             )
+
+
+def check_rho(rho: float) -> None:
+    if not isinstance(rho, int | float | np.floating) or not 0 <= rho < 1:
+        raise ValueError(f"`rho` must be at least 0 and below 1, not {rho!r}.")
 
 
 def edge_weights(alpha: Any, dissimilarity: NDArray, weights: str) -> Any:

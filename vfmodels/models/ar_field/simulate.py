@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from vfmodels.classical.erg.local import check_order, smallest_root
 from vfmodels.data.contract import make_erg
 from vfmodels.geometry.hexagons import hexagon_layout
+from vfmodels.models._shared.simulation import along, count
 from vfmodels.numerics.thin_plate import PLANE, bending
 
 _RUN_IN = 200
@@ -24,6 +25,7 @@ def simulate(
 
     For traces with the waveform of an ERG, see `vfmodels.erg.simulate`.
     """
+    ar, roughness = along(np.arange(count(ar)) + 1, ar=ar, roughness=roughness)
     rng, layout, means = np.random.default_rng(random_seed), hexagon_layout(hexagons), np.atleast_1d(ar)
     order = means.size
     check_order(order, samples)

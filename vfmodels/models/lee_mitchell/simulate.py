@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from vfmodels.geometry.labels import by_time
 from vfmodels.geometry.lattice import Lattice
 from vfmodels.models._shared.leroux_field.draws import draw_latent
 from vfmodels.models._shared.simulation import TIMES, bare_lattice, simulated_eye
@@ -21,6 +22,7 @@ def simulate(
 ) -> xr.Dataset:
     """One eye. `mu` and `tau` (dB) and `alpha` (for every metric) are each one number, or one a visit."""
     rng, data = np.random.default_rng(random_seed), bare_lattice(lattice)
+    times, mu, tau, alpha = by_time(times, mu=mu, tau=tau, alpha=alpha)
     mu, tau, alpha = (np.full(np.shape(times), value, dtype=float) for value in (mu, tau, alpha))
     latent = draw_latent(data, mu, tau, alpha[:, None], weights="binary", rho=rho, rng=rng)
     return simulated_eye(latent, times, lattice, mu=("visit", mu), tau=("visit", tau), alpha=("visit", alpha))

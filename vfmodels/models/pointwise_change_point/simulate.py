@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from vfmodels.geometry.lattice import Lattice
-from vfmodels.models._shared.simulation import TIMES, bare_lattice, simulated_eye
+from vfmodels.models._shared.simulation import TIMES, along, bare_lattice, simulated_eye
 
 
 def simulate(
@@ -23,7 +23,16 @@ def simulate(
 
     By default change points are drawn from the latent form's prior. They are clipped to the follow-up.
     """
-    rng, size = np.random.default_rng(random_seed), bare_lattice(lattice).sizes["location"]
+    rng, locations = np.random.default_rng(random_seed), bare_lattice(lattice)["location"]
+    intercept, slope, sd, log_sd_slope, change_point = along(
+        locations,
+        intercept=intercept,
+        slope=slope,
+        sd=sd,
+        log_sd_slope=log_sd_slope,
+        change_point=change_point,
+    )
+    size = len(locations)
     time = np.asarray(times, dtype=float)
     eta = rng.normal(time[-1], np.ptp(time), size) if change_point is None else np.full(size, change_point)
     theta = np.clip(eta, time[0], time[-1])

@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from vfmodels.geometry.lattice import Lattice
-from vfmodels.models._shared.simulation import TIMES, bare_lattice, simulated_eye
+from vfmodels.models._shared.simulation import TIMES, along, bare_lattice, simulated_eye
 
 
 def simulate(
@@ -21,7 +21,9 @@ def simulate(
 
     By default intercepts are drawn from N(22, 8²) and slopes from N(−0.5, 1).
     """
-    rng, size = np.random.default_rng(random_seed), bare_lattice(lattice).sizes["location"]
+    rng, locations = np.random.default_rng(random_seed), bare_lattice(lattice)["location"]
+    intercept, slope, sd = along(locations, intercept=intercept, slope=slope, sd=sd)
+    size = len(locations)
     levels = rng.normal(22, 8, size) if intercept is None else np.full(size, intercept, dtype=float)
     slopes = rng.normal(-0.5, 1, size) if slope is None else np.full(size, slope, dtype=float)
     time = np.asarray(times, dtype=float)

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 COMPONENTS = ("intercept", "slope", "log_sd")
+PAIRS = ("intercept-slope", "intercept-log_sd", "slope-log_sd")
 
 
 class Cohort(NamedTuple):

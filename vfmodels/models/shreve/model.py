@@ -17,12 +17,11 @@ from vfmodels.models._shared.eye import flatten, reading_coords
 from vfmodels.models._shared.response import observe
 from vfmodels.models.shreve.centring import transforms
 from vfmodels.models.shreve.checks import check_cohort, checked_thickness
-from vfmodels.models.shreve.cohort import COMPONENTS, Cohort
+from vfmodels.models.shreve.cohort import COMPONENTS, PAIRS, Cohort
 from vfmodels.models.shreve.priors import ShrevePriors
 from vfmodels.models.shreve.process import same_place_correlations
 from vfmodels.models.shreve.scans import observe_multivariate_normal
 
-_PAIRS = ("intercept-slope", "intercept-log_sd", "slope-log_sd")
 #: A level's number of components and their dimensions, by whether it has a log SD.
 _LEVELS = {True: (3, "component", "pair"), False: (2, "line_component", "line_pair")}
 
@@ -132,9 +131,9 @@ def _coords(data: xr.Dataset) -> dict[str, Any]:
     return reading_coords(data) | {
         "eye": pd.unique(data["eye"].values),
         "component": COMPONENTS,
-        "pair": _PAIRS,
+        "pair": PAIRS,
         "line_component": COMPONENTS[:2],
-        "line_pair": _PAIRS[:1],
+        "line_pair": PAIRS[:1],
     }
 
 

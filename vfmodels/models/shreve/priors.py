@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from vfmodels.inference.priors import check_priors
+from vfmodels.models.shreve.cohort import COMPONENTS
 
 type Triple = tuple[float, float, float]
 
@@ -25,4 +26,4 @@ class ShrevePriors:
     lengthscale: tuple[float, float] = (2.25, 2.5)
 
     def __post_init__(self) -> None:
-        check_priors(self, signed=("global_mean",))
+        check_priors(self, signed=("global_mean",), labels=[COMPONENTS])

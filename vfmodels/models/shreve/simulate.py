@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 from vfmodels.data.contract import make_thickness
 from vfmodels.distributions.matern import matern_covariance
 from vfmodels.geometry import macula
-from vfmodels.models.shreve.cohort import COMPONENTS
+from vfmodels.geometry.labels import in_order, labels_on, same_labels
+from vfmodels.models._shared.simulation import along
+from vfmodels.models.shreve.cohort import COMPONENTS, PAIRS
 from vfmodels.models.shreve.process import same_place_correlations
 
 
@@ -44,6 +46,19 @@ def simulate(
     if eyes < 1 or not 1 <= fewest <= most or not 0 <= missing < 1:
         raise ValueError("`eyes` and `visits` must be at least 1, and `missing` a share below 1.")
     rng = np.random.default_rng(random_seed)
+    global_mean, population_scale, population_lengthscale, eye_scale, eye_lengthscale = along(
+        COMPONENTS,
+        global_mean=global_mean,
+        population_scale=population_scale,
+        population_lengthscale=population_lengthscale,
+        eye_scale=eye_scale,
+        eye_lengthscale=eye_lengthscale,
+    )
+    population_correlation, eye_correlation = along(
+        PAIRS, population_correlation=population_correlation, eye_correlation=eye_correlation
+    )
+    if same_labels(labels_on(coordinates, 1), ["x", "y"]):
+        coordinates = in_order(coordinates, ["x", "y"], "`coordinates`", 1)
     places = np.column_stack([macula.X, macula.Y]) if coordinates is None else np.asarray(coordinates)
 
     def draw(count: int, scale: ArrayLike, lengthscale: ArrayLike, rho: ArrayLike) -> NDArray:

@@ -47,7 +47,12 @@ class SpcpPriors:
     alpha_upper: float | None = None
 
     def __post_init__(self) -> None:
-        check_priors(self, signed=("delta_mean",), any_length=("delta_mean", "delta_variance"))
+        check_priors(
+            self,
+            signed=("delta_mean",),
+            any_length=("delta_mean", "delta_variance"),
+            labels=[effect_names(False), effect_names(True)],
+        )
 
     def _delta(self, effects: int) -> list[NDArray]:
         if any(np.size(values) not in (1, effects) for values in (self.delta_mean, self.delta_variance)):

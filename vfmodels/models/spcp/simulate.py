@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from vfmodels.geometry.labels import square_in_order
 from vfmodels.geometry.lattice import Lattice
 from vfmodels.models._shared.precision import draw_fields
 from vfmodels.models._shared.response import Family, paper_unit
-from vfmodels.models._shared.simulation import TIMES, bare_lattice, simulated_eye
+from vfmodels.models._shared.simulation import TIMES, along, bare_lattice, count, simulated_eye
 from vfmodels.models._shared.weights import Weights, edge_weights
 from vfmodels.models.spcp.effects import SEVEN, effect_names, in_data_units
 
@@ -32,8 +33,10 @@ def simulate(
         bare_lattice(lattice),
         np.asarray(times, dtype=float),
     )
-    names = effect_names(np.size(delta) == len(SEVEN))
-    noise = rng.multivariate_normal(np.zeros(len(names)), np.asarray(Sigma), data.sizes["location"])
+    names = effect_names(count(delta) == len(SEVEN))
+    (delta,), (alpha,) = along(names, delta=delta), along(data["metric"], alpha=alpha)
+    Sigma = np.asarray(square_in_order(Sigma, list(names), "`Sigma`"))
+    noise = rng.multivariate_normal(np.zeros(len(names)), Sigma, data.sizes["location"], check_valid="raise")
     by_edge = edge_weights(np.atleast_1d(alpha), data["dissimilarity"].values, weights)
     effects = in_data_units(np.add(delta, draw_fields(data, by_edge, rho, noise)), names, paper_unit(family))
     effects["change_point"] = np.clip(effects["latent_change_point"], time[0], time[-1])

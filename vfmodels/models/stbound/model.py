@@ -42,7 +42,11 @@ class StboundPriors:
     weakest_correlation: float = 0.01
 
     def __post_init__(self) -> None:
-        check_priors(self, signed=("delta_mean",))
+        check_priors(
+            self,
+            signed=("delta_mean",),
+            labels=[("mu", "log_tau", "log_alpha"), ("mu", "log_tau", "log_alpha_angle")],
+        )
         if not self.weakest_correlation < self.strongest_correlation < 1:
             raise ValueError("StboundPriors needs weakest_correlation < strongest_correlation < 1.")
 
@@ -60,6 +64,11 @@ class StboundPriors:
             np.ptp(times),
             np.diff(times).min(),
         ]
+
+
+def component_names(metrics: NDArray) -> list[str]:
+    """Of θ, δ and T."""
+    return ["mu", "log_tau", *(f"log_alpha_{metric}" for metric in metrics)]
 
 
 def stbound(
@@ -101,7 +110,7 @@ def stbound(
     times, occasion = np.unique(data["time"].values, return_inverse=True)
     delta_mean, delta_variance = priors._delta(len(metrics))
     slowest, fastest = priors._decay_range(times)
-    components = ["mu", "log_tau", *(f"log_alpha_{metric}" for metric in metrics)]
+    components = component_names(metrics)
     coords = {"occasion": times, "component": components, "component_bis": components, "metric": metrics}
 
     with pm.Model(coords=reading_coords(data) | coords) as model:
