@@ -79,9 +79,15 @@ nav:
       - AR fields: models/ar-field.md
       - distributions.md
   - Samplers:
+      - The toolkit: samplers/index.md
       - SPROG: samplers/sprog.md
       - Visit trend: samplers/visit-trend.md
+      - STBound: samplers/stbound.md
+      - Lee-Mitchell: samplers/lee-mitchell.md
+      - spCP: samplers/spcp.md
       - Pointwise models: samplers/pointwise.md
+      - SHREVE: samplers/shreve.md
+      - AR fields: samplers/ar-field.md
   - Evidence:
       - benchmarks.md
       - calibration.md

@@ -1,4 +1,4 @@
-"""What the import contracts cannot see: where tests lie, and which packages know a model by name."""
+"""What the import contracts cannot see: where tests lie, who knows a model by name, and long signatures."""
 
 import ast
 import pkgutil
@@ -45,3 +45,23 @@ def test_the_tests_mirror_the_package():
     packages = {found.name for found in pkgutil.iter_modules(vf.__path__) if found.ispkg}
     tested = {path.relative_to(TESTS).parts[0] for path in TESTS.glob("*/**/test_*.py")}
     assert tested == packages | {"validation"}
+
+
+@pytest.mark.parametrize("folder", ["mcmc", "linalg"])
+def test_each_file_of_the_toolkit_has_a_test_and_a_row_in_the_manual(folder):
+    names = {path.stem for path in (PACKAGE / "numerics" / folder).glob("[a-z]*.py")}
+    assert {path.stem.removeprefix("test_") for path in (TESTS / "numerics" / folder).glob("*.py")} == names
+    page = (TESTS.parent / "docs/samplers/index.md").read_text("utf-8")
+    assert names <= set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE))
+
+
+def test_no_function_takes_more_than_six_positional_arguments():
+    counts = {
+        (str(path.relative_to(PACKAGE)), node.name): sum(
+            argument.arg not in ("self", "cls") for argument in node.args.posonlyargs + node.args.args
+        )
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.FunctionDef)
+    }
+    assert max(counts.values()) <= 6, [name for name, count in counts.items() if count > 6]

@@ -36,8 +36,11 @@ from toy import settings
 from toy.callee import shifted, twice
 from toy.constants import TABLE
 @kernel
+def first(record):
+    return record.inner.first
+@kernel
 def run(record):
-    return settings.SCALE * twice(shifted, record.inner.first) + TABLE[1]
+    return settings.SCALE * twice(shifted, first(record)) + TABLE[1]
 """,
 }
 

@@ -5,6 +5,7 @@ its own cache watches only the kernel's file. This hash is of the objects in mem
 compiled, so it holds even if the files are replaced while Python runs.
 """
 
+import dis
 import enum
 import hashlib
 import sys
@@ -69,18 +70,19 @@ def _describe(value: Any, attributes: frozenset[str] = frozenset()) -> Any:
 
 
 def _describe_function(function: FunctionType) -> Any:
-    names = frozenset(_names(function.__code__))
-    named = [function.__globals__[name] for name in sorted(names & function.__globals__.keys())]
+    steps = list(_instructions(function.__code__))
+    attributes = frozenset(step.argval for step in steps if step.opname == "LOAD_ATTR")
+    named = [function.__globals__.get(step.argval) for step in steps if step.opname == "LOAD_GLOBAL"]
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
     parts = [function.__module__, function.__qualname__, function.__code__, function.__defaults__]
-    return [_describe(part, names) for part in parts + named + enclosed]
+    return [_describe(part, attributes) for part in parts + named + enclosed]
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _instructions(constant)
 
 
 def _is_library(module: str) -> bool:

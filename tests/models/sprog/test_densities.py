@@ -43,10 +43,10 @@ def test_sprog_variances_with_the_fields_integrated_out():
 
     def density(point):
         chain.move_to(point)
-        sharpness = information[:, None] / point["noise_variance"]
-        precision = sharpness + design.eigenvalues / chain.state.variances[:2, None]
+        of_readings = information[:, None] / point["noise_variance"]
+        precision = of_readings + design.eigenvalues / chain.state.variances[:2, None]
         modes = np.stack([point["level_offset"], point["trend_offset"]]) @ design.modes.T
-        fields = stats.norm(sharpness * scores / precision, precision**-0.5).logpdf(modes).sum()
+        fields = stats.norm(of_readings * scores / precision, precision**-0.5).logpdf(modes).sum()
         collapsed = sprog.collapsed_density(chain.state, design, sprog.Lines(lines, scores), residual)
         return collapsed + fields - np.log(chain.state.variances).sum()
 

@@ -75,8 +75,8 @@ def simulate(
 
     impulse = lfilter([1.0], np.poly(_NOISE_POLES), np.eye(1, _NOISE_MEMORY + order)[0])
     impulse *= noise / np.linalg.norm(impulse)
-    shocks = np.random.default_rng(random_seed).standard_normal((samples + impulse.size, hexagons))
-    response = signal + lfilter(impulse, [1.0], shocks, axis=0)[impulse.size :]
+    innovations = np.random.default_rng(random_seed).standard_normal((samples + impulse.size, hexagons))
+    response = signal + lfilter(impulse, [1.0], innovations, axis=0)[impulse.size :]
     autocovariance = np.correlate(impulse, impulse, "full")[impulse.size - 1 :][: order + 1]
 
     recording = make_erg(response, time, units="nV")

@@ -2,6 +2,7 @@
 
 from vfmodels.inference.spec import ModelSpec, Schedule
 from vfmodels.models._shared.response import comparable_family
+from vfmodels.models._shared.straight_lines import progression
 from vfmodels.models.sprog import predict
 from vfmodels.models.sprog.model import SprogPriors, sprog
 from vfmodels.models.sprog.sampler import SprogChain
@@ -19,7 +20,7 @@ SPEC = ModelSpec(
     start_chain=SprogChain,
     log_likelihood=predict.log_likelihood,
     family=comparable_family,
-    progression=predict.progression,
+    progression=progression,
     tables=predict.tables,
     forecast=predict.forecast,
     schedule=lambda problem: Schedule(tune=100, budget=32_000, block=250),

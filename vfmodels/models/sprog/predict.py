@@ -1,7 +1,5 @@
 """What follows from a posterior of SPROG."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,9 +9,9 @@ from numpy.typing import NDArray
 from vfmodels.inference.spec import Problem, Table
 from vfmodels.models._shared.eye import flatten
 from vfmodels.models._shared.response import as_forecast, log_density
+from vfmodels.models._shared.straight_lines import SIGNIFICANCE, lines_at, progression
 from vfmodels.models._shared.summaries import slope_tables
 
-SIGNIFICANCE = 0.05
 #: The paper's rules: the largest P(β ≥ 0), and the global slope in dB a year that the mean must be below.
 _RULES = {
     "p <= 0.05": (SIGNIFICANCE, np.inf),
@@ -33,19 +31,6 @@ def forecast(problem: Problem, posterior: xr.Dataset, times: NDArray, rng: Gener
     return as_forecast(problem, rng.normal(lines_at(problem, posterior, times), sigma))
 
 
-def progression(problem: Problem, posterior: xr.Dataset) -> dict[str, Any]:
-    slope = posterior["global_slope"].values
-    low, high = np.quantile(slope, [0.025, 0.975])
-    p_value = float((slope >= 0).mean())
-    return {
-        "global_slope": float(slope.mean()),
-        "global_slope_low": float(low),
-        "global_slope_high": float(high),
-        "p_value": p_value,
-        "progressing": p_value <= SIGNIFICANCE,
-    }
-
-
 def tables(problem: Problem) -> dict[str, Table]:
     return {"decision_rules": _decisions, **slope_tables(problem)}
 
@@ -56,9 +41,3 @@ def _decisions(problem: Problem, posterior: xr.Dataset) -> pd.DataFrame:
     met = [p_value <= p_limit and slope < slope_limit for p_limit, slope_limit in _RULES.values()]
     columns = {"global_slope": slope, "p_value": p_value, "progressing": met}
     return pd.DataFrame(columns, pd.Index(list(_RULES), name="rule"))
-
-
-def lines_at(problem: Problem, posterior: xr.Dataset, times: NDArray) -> NDArray:
-    """Each location's line, by (chain, draw, time, location)."""
-    elapsed = (times - problem.data["time"].values[0])[:, None]
-    return posterior["intercept"].values[..., None, :] + posterior["slope"].values[..., None, :] * elapsed

@@ -120,18 +120,18 @@ def _site_likelihood(design: Design, state: NDArray, site: int, gradient: NDArra
             continue
         mean = state[site] + state[size + site] * design.x[visit] + state[2 * size + visit]
         damage = 1 / (1 + math.exp((mean - design.noise_midpoint) * steepness))
-        sharpness = 1 / (healthy + (damaged - healthy) * damage)
-        z = (reading - mean) * sharpness
+        inverse_sigma = 1 / (healthy + (damaged - healthy) * damage)
+        z = (reading - mean) * inverse_sigma
         inverse = 1 / (4 + z * z)
         density = 12 * inverse * inverse * math.sqrt(inverse)
         if reading > 0:
-            product *= density * sharpness
-            by_mean = 5 * z * inverse * sharpness
-            by_sigma = by_mean * z - sharpness
+            product *= density * inverse_sigma
+            by_mean = 5 * z * inverse * inverse_sigma
+            by_sigma = by_mean * z - inverse_sigma
         else:
             below = _t4_cdf(z)
             product *= below
-            by_mean = -density / below * sharpness
+            by_mean = -density / below * inverse_sigma
             by_sigma = by_mean * z
         by_mean -= by_sigma * (damaged - healthy) * damage * (1 - damage) * steepness
         by_level += by_mean

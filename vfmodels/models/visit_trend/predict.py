@@ -7,16 +7,16 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from vfmodels.inference.spec import Problem
+from vfmodels.models._shared import straight_lines
 from vfmodels.models._shared.eye import flatten
 from vfmodels.models._shared.response import as_forecast
-from vfmodels.models.sprog import predict as sprog
 from vfmodels.models.visit_trend import permutation
 from vfmodels.models.visit_trend.noise import DEGREES, log_density, noise_scale
 
 
 def log_likelihood(problem: Problem, posterior: xr.Dataset, rng: Generator) -> NDArray:
     visit, location, readings = flatten(problem.data)
-    lines = sprog.lines_at(problem, posterior, problem.data["time"].values)
+    lines = straight_lines.lines_at(problem, posterior, problem.data["time"].values)
     mean = lines + posterior["visit_effect"].values[..., None]
     sigma = _sigma(problem, posterior, mean)
     return log_density(readings, mean[..., visit, location], sigma[..., visit, location])
@@ -24,7 +24,7 @@ def log_likelihood(problem: Problem, posterior: xr.Dataset, rng: Generator) -> N
 
 def forecast(problem: Problem, posterior: xr.Dataset, times: NDArray, rng: Generator) -> xr.DataArray:
     """Each time is a new test, with a visit effect of its own."""
-    lines = sprog.lines_at(problem, posterior, times)
+    lines = straight_lines.lines_at(problem, posterior, times)
     days = posterior["visit_scale"].values[..., None] * rng.standard_t(DEGREES, lines.shape[:-1])
     mean = lines + days[..., None]
     return as_forecast(problem, mean + _sigma(problem, posterior, mean) * rng.standard_t(DEGREES, mean.shape))
@@ -34,8 +34,8 @@ def progression(problem: Problem, posterior: xr.Dataset) -> dict[str, Any]:
     """SPROG's summary of the global slope, with the p-value of the permutation test."""
     data = problem.data
     p_value = permutation.p_value(data["time"].values, data["sensitivity"].values, problem.priors)
-    verdict = {"p_value": p_value, "progressing": p_value <= sprog.SIGNIFICANCE}
-    return sprog.progression(problem, posterior) | verdict
+    verdict = {"p_value": p_value, "progressing": p_value <= straight_lines.SIGNIFICANCE}
+    return straight_lines.progression(problem, posterior) | verdict
 
 
 def _sigma(problem: Problem, posterior: xr.Dataset, mean: NDArray) -> NDArray:
