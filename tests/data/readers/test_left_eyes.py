@@ -159,3 +159,18 @@ def test_right_eyes_that_are_thicker_temporally_are_announced_and_leave_the_left
     np.testing.assert_array_equal(data["thickness"][4:], data["thickness"][:4])
     assert "right eyes are thicker in their low columns" in notices
     assert "by assumption" in notices
+
+
+def test_an_id_that_speaks_of_a_left_eye_without_a_side_is_announced():
+    fields = flat(typed(SEEN, printed=True, patient="007_OS"))
+    for reader, frame in ((read_fields, fields), (read_thickness, RIGHT.assign(id="7L"))):
+        with pytest.warns(DataWarning, match="some ids seem to be of left eyes.*--left-eyes mirrored"):
+            reader(frame.drop(columns="eye"))
+        reader(frame.drop(columns="eye"), left_eyes="mirrored")
+
+
+@pytest.mark.parametrize(("rights", "is_announced"), [(0, True), (1, True), (4, False)])
+def test_scans_without_a_side_that_look_like_left_eyes_are_announced(rights, is_announced):
+    frame = pd.concat([AS_SCANNED, *(RIGHT.assign(id=f"P{number}") for number in range(rights))])
+    notices = noticed(read_thickness, frame.drop(columns="eye"))[1]
+    assert (f"the low columns are the thicker in 1 of {rights + 1} eye" in notices) == is_announced

@@ -25,6 +25,10 @@ PLACEHOLDERS = [
     "xxxx",
     "???",
     "unknown_OD",
+    "unbekannt",
+    "not entered",
+    "unknown MRN",
+    "no patient id",
 ]
 #: Each reader of series, its table of one eye's four visits, and the rows of a visit.
 READERS = {
@@ -54,7 +58,7 @@ def test_ids_that_only_resemble_placeholders_are_kept():
     assert eyes_of(read_fields, frame) == (ids, "")
 
 
-@pytest.mark.parametrize("code", ["0", "0000", "9999", "-1", "TEST"])
+@pytest.mark.parametrize("code", ["0", "0000", "9999", "-1", "TEST", "n/k", "0.0", "000-00-0000", "ANON0000"])
 def test_a_code_that_may_mean_missing_is_announced(code):
     with pytest.warns(DataWarning, match=f"the id {code.lower()} may be a placeholder"):
         read_fields(writers.visual_fields_frame().assign(id=[code, code, "17", "17"]))
@@ -172,3 +176,31 @@ def test_a_placeholder_that_we_wrote_reads_back_with_a_warning(tmp_path):
     write_tidy(data := make_fields(EXPECTED, range(4), eye="anonymous"), tmp_path / "tidy.csv")
     with pytest.warns(DataWarning, match="may be a placeholder"):
         assert read_fields(tmp_path / "tidy.csv").identical(data)
+
+
+@pytest.mark.parametrize(
+    ("patient", "born"),
+    [
+        ("19472803", "1947-03-28"),
+        ("3281947", "1947-03-28"),
+        ("ZQ-28-3-1947", "1947-03-28"),
+        ("zq_mar_28_47", "1947-03-28"),
+        ("12-280347", "1947-03-28"),
+        ("ZQ19470328", "28031947"),
+        ("ZQ19470328", "3281947"),
+        ("1947.0328.A1B2.C3D4_OD", ""),
+    ],
+)
+def test_a_birth_date_in_other_orders_and_spellings(patient, born):
+    assert (
+        eyes_of(read_fields, writers.visual_fields_frame(patient=patient).assign(dob=born))[0][0]
+        == "unnamed-1"
+    )
+
+
+@pytest.mark.parametrize(
+    "patient", ["00000001", "20150317", "2015-03-17", "1947", "32847", "9280347", "mar47"]
+)
+def test_an_id_that_only_resembles_a_birth_date_is_kept(patient):
+    frame = writers.visual_fields_frame(patient=patient).assign(dob="1947-03-28")
+    assert eyes_of(read_fields, frame) == ([patient] * 4, "")

@@ -125,3 +125,58 @@ def test_an_ignored_role_keeps_every_test(tmp_path):
     np.testing.assert_array_equal(
         read_fields(folder, columns={"stimulus_area": None})["sensitivity"], EXPECTED
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "odd", "reason"),
+    [
+        ("stimulus", "GoldmannIII", "GoldmannV", "has size V"),
+        ("stimulus", "III W", "III B", "has a blue stimulus"),
+        ("colour", "W", "R", "has a red stimulus"),
+        ("strategy", "SITA", "SITA short-wavelength", "SWAP"),
+        ("strategy", "SITA", "B/Y", "SWAP"),
+        ("strategy", "FT", "FT Stim V", "has size V"),
+        ("strategy", "FT", "FT, stimulus size: V", "has size V"),
+        ("pattern", "24-2", "24-2 V", "has size V"),
+        ("pattern", "24-2", "24-2 FDT", "frequency doubling"),
+    ],
+)
+def test_an_odd_first_test_in_other_spellings(name, usual, odd, reason):
+    assert_leaves_out(writers.visual_fields_frame().assign(**{name: [odd, usual, usual, usual]}), 0, reason)
+
+
+def test_any_row_of_a_long_table_may_record_the_stimulus(tmp_path):
+    sizes = np.where(np.arange(4 * 54) == 53, "V", "")
+    assert_leaves_out(writers.long_frame("OD").assign(size=sizes), 0, "has size V")
+    points = pd.read_csv(writers.rotterdam(tmp_path, "OD") / "Points.csv")
+    save(points.assign(size=sizes), tmp_path, "Points.csv")
+    assert_leaves_out(tmp_path, 0, "has size V")
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "odd"),
+    [
+        ("stimulus", "III, White", "Y, White"),
+        ("size", "III", "big"),
+        ("background", "white", "gelb"),
+        ("device", "HFA", "Kowa AP-7000"),
+        ("Stim", "III", "V"),
+        ("test_type", "SAP", "SWAP"),
+        ("notes", "tired", "Quillfeather needed size V"),
+    ],
+)
+def test_a_difference_that_is_not_understood_is_announced(name, usual, odd):
+    frame = writers.visual_fields_frame()
+    data, notices = noticed(read_fields, frame.assign(**{name: [odd, usual, usual, usual]}))
+    np.testing.assert_array_equal(data["sensitivity"], EXPECTED)
+    assert f"the tests of 007_OD differ in column {name}" in notices
+    assert "quillfeather" not in notices.lower()
+    between_eyes = pd.concat([frame.assign(**{name: usual}), frame.assign(id="8", **{name: odd})])
+    assert noticed(read_fields, between_eyes)[1] == ""
+
+
+def test_an_unknown_perimeter_in_another_file_is_announced(tmp_path):
+    writers.dicom_series(tmp_path, {"Manufacturer": "Kowa"})
+    save(writers.visual_fields_frame()[1:], tmp_path)
+    assert "differ in column perimeter" in noticed(read_fields, tmp_path)[1]
+    assert noticed(read_fields, tmp_path, columns={"perimeter": None})[1] == ""

@@ -124,17 +124,14 @@ def _long(table: Table) -> tuple[NDArray, _Axis, _Axis]:
     if role is None:
         table.refuse(f"no column holds the time. Name it with {mapping('time')}, or as the sample.")
     samples, hexagons = (_axis_in(table, table.require(own), own) for own in (role, "hexagon"))
-    codes = []
-    for axis in (samples, hexagons):
-        code, axis.labels = pd.factorize(axis.labels, sort=True)
-        axis.size = len(axis.labels)
-        codes.append(code)
+    sample, samples.labels = pd.factorize(samples.labels, sort=True)
+    hexagon, hexagons.labels = pd.factorize(hexagons.labels, sort=True)
+    shape = samples.size, hexagons.size = len(samples.labels), len(hexagons.labels)
     if hexagons.size > 3 * max(ROWS):
         _refuse_count(table, hexagons.size)
     column = table.require("response")
-    position = np.where(codes[0] < 0, -1, codes[1])
     values = spread(
-        table, codes[0], position, _responses(table, column), (samples.size, hexagons.size), column
+        table, sample, np.where(sample < 0, -1, hexagon), _responses(table, column), shape, column
     )
     table.report.stop_on_problems()
     return values, samples, hexagons

@@ -32,9 +32,12 @@ _EXTRA_POINTS, _CENTRAL = 11, 10
 def read_table(table: Table, labels: NDArray | None) -> Tests:
     """The tests of a table, on the 24-2 or else on the `labels` of a lattice."""
     header, columns = table.header, list[int]()
+    stated = stimulus.read_stimulus(table)
     has_places = header.has("location") or (header.has("x") and header.has("y"))
     if is_long := header.has("sensitivity") and has_places and "points" not in header.given:
-        visits, test, firsts = gather(table, stimulus.kinds_of(table))
+        visits, test, firsts = gather(table, stimulus.kinds_of(stated))
+        # Any row of a test may record its stimulus, and so may a table that describes the tests.
+        stated = stimulus.read_stimulus(firsts).combine_first(stated.groupby(test).first())
         _describe(visits, firsts)
         stored = _long(table, visits, test, labels)
     else:
@@ -52,13 +55,11 @@ def read_table(table: Table, labels: NDArray | None) -> Tests:
                 "the points of a lattice are matched by name, so left eyes were taken as mirrored already. "
                 f"Confirm with {option('left_eyes', 'mirrored')}, or give x and y."
             )
-    return Tests(visits, values)
+    return Tests(visits.join(stated), values)
 
 
 def _describe(visits: pd.DataFrame, table: Table) -> None:
-    """Add what the table says of each test's grid, stimulus, strategy and reliability."""
-    for fact, stated in stimulus.read_stimulus(table).items():
-        visits[fact] = stated
+    """Add what the table says of each test's grid, strategy and reliability."""
     pattern, strategy = (table.header.matches(role)[:1] for role in ("pattern", "strategy"))
     visits["other_grid"] = table.parse(pattern, _OTHER_PATTERN.search, bool).any(axis=1)
     visits["strategy"] = table.parse(strategy[0], stimulus.strategy, object) if strategy else ""

@@ -64,6 +64,7 @@ def read_fields(
         reason = f"has more than {100 * max_false_positives:g}% false positives"
         tests = tests.without(rate.round(9) > max_false_positives, reason, report)
     tests = stimulus.keep_usual_kind(tests, report)
+    stimulus.notice_unread(tests.visits, report)
     stimulus.match_strategies(tests, report, correct=sita_correction)
     notice_doubts(tests.visits, report)
     data = make_fields(tests.values, tests.years(), eye=tests.visits["eye"].to_numpy(), locations=labels)

@@ -4,6 +4,8 @@ The user's option is followed, with a warning if the readings contradict it. Wit
 over all the left eyes of the file. Where they cannot, the custom of the format is assumed and announced.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -24,6 +26,9 @@ _PER_DB, _DEEPEST = 0.6, 20.0
 _WEIGHTS, _MOST = np.array([16.0, 0.6, 0.85]), np.array([0.5, 4.0, 2.0])
 #: A macula that is thicker on one side by this share casts a whole vote.
 _THICKER = 0.02
+#: Glaucoma makes a few maculas thicker on the temporal side. More than this share suggests left eyes.
+_FEW = 0.25
+_LEFT_ID = re.compile(r"(^\d+|[\W_])(os|le?|left)$|^(os|left)[\W_]", re.IGNORECASE)
 _DOUBTS = {
     "blind spot": "the blind spot of {} seems to be on the wrong side.",
     "test": "in some tests of {}, the blind spot seems to be on the wrong side.",
@@ -140,11 +145,17 @@ def notice_doubts(visits: pd.DataFrame, report: Report) -> None:
             )
 
 
-def notice_unused_option(visits: pd.DataFrame, table: Table) -> None:
-    """Without sides, nothing can be mirrored."""
-    if table.options.left_eyes == "as_tested" and (visits["side"] == "").all():
+def notice_lack_of_sides(visits: pd.DataFrame, table: Table) -> None:
+    """Without sides nothing is mirrored, which matters if the user or the ids speak of left eyes."""
+    told = table.options.left_eyes
+    if (visits["side"] != "").any() or told == "mirrored":
+        return
+    if told:
+        table.notice(f"no eye was mirrored for {option('left_eyes', told)}, as no column gives the side.")
+    elif any(map(_LEFT_ID.search, visits["id"])) and not table.header.is_tidy("fields", "thickness"):
         table.notice(
-            f"no eye was mirrored for {option('left_eyes', 'as_tested')}, as no column gives the side."
+            "some ids seem to be of left eyes, which were taken as mirrored already, as no column gives the "
+            f"side. Add one, or confirm with {option('left_eyes', 'mirrored')}."
         )
 
 
@@ -161,7 +172,14 @@ def settle_thickness(
     )
     sums = halves.groupby([visits["side"], visits["id"]]).sum()
     votes = ((sums["nasal"] / sums["temporal"] - 1) / _THICKER).clip(-1, 1).fillna(0)
-    right, left = (votes[votes.index.get_level_values(0) == side] for side in ("OD", "OS"))
+    right, left, unsided = (votes[votes.index.get_level_values(0) == side] for side in ("OD", "OS", ""))
+    told, temporal_eyes = table.options.left_eyes, (unsided == -1).sum()
+    if temporal_eyes > _FEW * len(unsided) and not told and not table.header.is_tidy("thickness"):
+        table.notice(
+            "no column gives the side, so no eye was mirrored, but the low columns are the thicker in "
+            f"{temporal_eyes} of {counted(len(unsided), 'eye')}, as in a left eye as tested. "
+            f"Add that column, or confirm with {option('left_eyes', 'mirrored')}."
+        )
     # Votes cast at random would add up to about the root of their number.
     right_way, left_way = (np.sign(own.sum()) * (own.sum() ** 2 >= len(own)) for own in (right, left))
     if right_way < 0:
@@ -171,7 +189,7 @@ def settle_thickness(
     found = None if right_way < 0 or not left_way else "mirrored" if left_way > 0 else "as_tested"
     agreeing = (left * left_way > 0).sum()
     shown = f"the thicker (nasal) side shows in {agreeing} of {counted(len(left), 'left eye')}"
-    if told := table.options.left_eyes:
+    if told:
         if found and found != told:
             table.notice(
                 f"left eyes were read with {option('left_eyes', told)}, "

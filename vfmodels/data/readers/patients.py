@@ -31,21 +31,13 @@ _SIDE = re.compile(r"_o[ds]$", re.IGNORECASE)
 _MADE_UP = re.compile(r"(19|20)\d\d\.[01]\d[0-3]\d(\.[0-9a-f]{4}){2}", re.IGNORECASE)
 #: The ids that we give to eyes without one. They name an eye within one file only.
 _OUR_OWN = re.compile(r"eye|O[DS]|unnamed-\d+(_O[DS])?")
-_DOUBTFUL = re.compile(r"-(1|9+)|test|demo|dummy|temp|default")
-_NO_NAMES = {
-    "patient",
-    "subject",
-    "participant",
-    "study",
-    "test",
-    "name",
-    "mr",
-    "mrs",
-    "ms",
-    "dr",
-    "od",
-    "os",
-}
+#: Ids that may stand for a missing one, but may also be somebody's code or initials.
+_DOUBTFUL = re.compile(
+    r"-(1|9+)|0+([-./ ]0+)+|9{3,}([-./ ]9+)+|n\W*[adk]\W*|xx|false"
+    r"|test|demo|dummy|temp|default|anon\W*0+|j(ohn|ane)\W*doe"
+)
+#: Words beside a name that are no part of it.
+_NO_NAME = re.compile("patient|subject|participant|study|test|name|mrs?|ms|dr|o[ds]")
 #: Past this many under one id, people are told apart without comparing each with each.
 _MOST_COMPARED = 100
 
@@ -77,23 +69,26 @@ class Identity:
 
     def is_revealed_by(self, patient: str) -> bool:
         """Whether an id shows the name or the birth date."""
-        text, digits = _plain(patient), re.sub(r"\D", "", patient)
-        if _MADE_UP.fullmatch(patient):
-            return True
-        for year, month, day in ((date[:2], date[2:4], date[4:]) for date in self.born):
-            for spelling in (f"{{}}{year}{month}{day}", f"{day}{month}{{}}{year}", f"{month}{day}{{}}{year}"):
-                # Six digits also match by chance, so they count only at the start, as in national numbers.
-                if digits.startswith(spelling.format("")) or any(
-                    spelling.format(c) in digits for c in (19, 20)
-                ):
-                    return True
-        if self.born and not text.isdigit() and self.born & _birth_dates(text):
+        text = _plain(patient)
+        if _MADE_UP.match(patient) or any(_shows_date(text, date) for date in self.born):
             return True
         # Anonymised exports put the id in the place of the name.
         if not all(map(str.isalpha, self.name)):
             return False
         words = re.findall(r"[^\W\d_]{2,}", text)
         return any(name in words or (len(name) > 3 and name in text) for name in self.name)
+
+
+def _shows_date(text: str, date: str) -> bool:
+    """Whether an id holds a date, given as yymmdd, in any order, with or without its leading zeros."""
+    y, m, d = date[:2], date[2:4], date[4:]
+    month = dates.MONTHS.split()[int(m) - 1][:3]
+    numbers = [m if part == month else part for part in re.findall(rf"\d+|{month}", text)]
+    padded = ["0" + number if len(number) in (1, 7) else number for number in numbers]
+    # Six digits also match by chance, so they count only where a number starts, as in national numbers.
+    short = f"{y}{m}{d}|{d}{m}{y}|{m}{d}{y}"
+    rule = re.compile(rf"{short}|\d*((19|20){y}({m}{d}|{d}{m})|({d}{m}|{m}{d})(19|20){y})")
+    return any(rule.match("".join(own[start:])) for own in (numbers, padded) for start in range(len(own)))
 
 
 def _plain(text: str) -> str:
@@ -107,17 +102,11 @@ def _is_part_of(name: frozenset[str], other: frozenset[str]) -> bool:
     return name <= other | {word[0] for word in other if word.isalpha()}
 
 
-def _birth_dates(text: str) -> frozenset[str]:
-    found = dates.possible_dates(text)
-    return frozenset(
-        f"{date:%y%m%d}" for date in found if date.isoformat() not in ("1900-01-01", "1901-01-01")
-    )
-
-
 def _identity(name: str, born: str, issuer: str) -> Identity:
     words = [] if cells.is_placeholder(name) else re.findall(r"[^\W_]+", _plain(name))
-    kept = frozenset(word for word in words if word not in _NO_NAMES and not cells.is_placeholder(word))
-    return Identity(kept, _birth_dates(born), issuer)
+    kept = (word for word in words if not (_NO_NAME.fullmatch(word) or cells.is_placeholder(word)))
+    days = (day for day in dates.possible_dates(born) if str(day) not in ("1900-01-01", "1901-01-01"))
+    return Identity(frozenset(kept), frozenset(f"{day:%y%m%d}" for day in days), issuer)
 
 
 def read_identities(table: Table) -> NDArray:
@@ -162,21 +151,19 @@ def read_ids(table: Table, column: int) -> NDArray:
     ids = cells.ids(table, column, required=table.files is None)
     texts = {own: _SIDE.sub("", fold(own)) or own for own in dict.fromkeys(ids)}
     placeholders = [own for own, text in texts.items() if cells.is_placeholder(text)]
-    doubtful = []
+    doubtful = _codes_for_missing(texts.values())
     if table.header.is_tidy("fields", "thickness"):
         doubtful = placeholders  # Whatever we wrote, we read.
+    elif table.files is None:
+        role = "id" if column in table.header.matches("id") else "eye"
+        table.flag(
+            pd.Index(ids).isin([own for own in placeholders if fold(own) not in MISSING]),
+            column,
+            f"is no id, and may stand for several people. Mend it, or give {mapping(role, None)} "
+            "if all rows are one patient's or their names tell them apart.",
+        )
     else:
-        if table.files is None:
-            role = "id" if column in table.header.matches("id") else "eye"
-            table.flag(
-                pd.Index(ids).isin([own for own in placeholders if fold(own) not in MISSING]),
-                column,
-                f"is no id, and may stand for several people. Mend it, or give {mapping(role, None)} "
-                "if all rows are one patient's or their names tell them apart.",
-            )
-        else:
-            ids[pd.Index(ids).isin(placeholders)] = "" if table.options.ignores("id") else UNKNOWN
-        doubtful = _codes_for_missing(texts.values())
+        ids[pd.Index(ids).isin(placeholders)] = "" if table.options.ignores("id") else UNKNOWN
     if doubtful:
         table.notice(f"the id {list_some(doubtful)} may be a placeholder, but was taken as one patient's.")
     return ids
@@ -189,7 +176,7 @@ def _codes_for_missing(ids: Collection[str]) -> list[str]:
     return [
         own
         for own in dict.fromkeys(ids)
-        if _DOUBTFUL.fullmatch(own)
+        if (_DOUBTFUL.fullmatch(own) and own not in MISSING)
         or (re.fullmatch("0+", own) and 1 not in numbers)
         or (re.fullmatch("9{3,}", own) and top[-1] == int(own) and top[0] != int(own) - 1)
     ]

@@ -98,7 +98,7 @@ def place(stored: Stored, visits: pd.DataFrame, table: Table) -> NDArray:
     if left.any() and left_eyes.settle_fields(evidence(), left, table) == "as_tested":
         flipped |= left[eye]
     elif unsettled.any():
-        left_eyes.notice_unused_option(visits, table)
+        left_eyes.notice_lack_of_sides(visits, table)
     values[flipped], other[flipped] = other[flipped], values[flipped]
     visits["doubt"] = left_eyes.doubts(evidence(), left, unsided, table)[eye]
     return values[:, field.LOCATIONS - 1]

@@ -3,8 +3,8 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable
-from functools import partial, reduce
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,10 @@ from numpy.typing import NDArray
 from vfmodels.data.contract import list_some
 from vfmodels.data.readers.series import Tests
 from vfmodels.data.report import Report
+from vfmodels.data.schemas import NAMES
 from vfmodels.data.tables import cells
+from vfmodels.data.tables.header import STIMULUS_ROLES, Header
+from vfmodels.data.tables.options import mapping
 from vfmodels.data.tables.table import Table
 
 #: Standard automated perimetry, as messages spell it. A test is taken as this in what it does not record.
@@ -31,12 +34,13 @@ _SWAP = _STANDARD | {
     "background luminance": "a background of 315 asb",
 }
 _GOLDMANN = ("i", "ii", "iii", "iv", "v", "vi")
-_ROMAN = re.compile(r"(?<![a-z])(?:size|g)?(vi?|iv|i{1,3})(?![a-z])")
+_ROMAN = re.compile(r"(?<![a-z])(?:size|g|goldmann)?(vi?|iv|i{1,3})(?![a-z])")
+#: What precedes the size in the name of a strategy or pattern, as in "FT Stim V" and "24-2 V".
+_SIZE_IN_NAME = re.compile(r"(stim(ulus)?|goldmann)\W*(size\W*)?|size\W*|-2 (?=i?v$)")
 _NUMBER = re.compile(r"(?<![\d-])\d+(?:[.,]\d+)?")
 #: Size III's diameter in degrees, and its area in mm² at 30 cm. Areas grow fourfold from size to size.
 _DEGREES, _MM2 = 0.431, 4.0
 _PERIMETERS = {
-    "matrix|fdt": "the dB scale of frequency doubling",
     "humphrey|hfa|zeiss": _STANDARD["dB scale"],
     "octopus|haag": "the dB scale of an Octopus",
     "medmont": "the dB scale of a Medmont",
@@ -75,18 +79,21 @@ def _size_by_area(text: str) -> str:
 
 
 def _size_in_name(text: str) -> str:
-    return _size(found[0]) if (found := re.search(r"size ?\w+", text)) else ""
+    found = _SIZE_IN_NAME.search(text)
+    return _size(text[found.end() :].partition(" ")[0]) if found else ""
 
 
 def _colour(text: str) -> str:
-    if re.search(r"blue|^b([/ -]?y)?$", text) or _swap(text):
+    """From its name, or from its initial alone or after a size."""
+    if "blue" in text or _swap(text) or re.search(r"(^|[\s,/])b([ -]?y)?$", text):
         return _BLUE
-    found = re.search(r"(?<![a-z])(white|red|green|yellow)", re.sub(r"^(w([/ o-]?w)?|sap)$", "white", text))
+    text = re.sub(r"(^|[\s,/])(w([/ o-]?w)?|sap)$", " white", re.sub(r"(^|[\s,/])r$", " red", text))
+    found = re.search(r"(?<![a-z])(white|red|green|yellow)", text)
     return f"a {found[1]} stimulus" if found else ""
 
 
 def _swap(text: str) -> str:
-    return _BLUE if re.search(r"swap|^ssw-|blue.{0,4}yellow", text) else ""
+    return _BLUE if re.search(r"swap|^ssw-|blue.{0,4}yellow|\bb/y\b|short.?wave", text) else ""
 
 
 def _background_colour(text: str) -> str:
@@ -102,8 +109,14 @@ def _luminance(spelling: str, usual: tuple[float, ...], text: str) -> str:
     return spelling.format(f"{near[0]:,g} asb" if near else f"a luminance of {float(f'{number:.2g}'):,g}")
 
 
+def _doubling(text: str) -> str:
+    return "the dB scale of frequency doubling" if re.search("matrix|fdt|frequency.doubl", text) else ""
+
+
 def _perimeter(text: str) -> str:
-    return next((scale for rule, scale in _PERIMETERS.items() if re.search(rule, text)), "")
+    return _doubling(text) or next(
+        (scale for rule, scale in _PERIMETERS.items() if re.search(rule, text)), ""
+    )
 
 
 #: Where each fact may stand, by preference.
@@ -120,44 +133,98 @@ _SOURCES: dict[str, dict[str, Callable[[str], str]]] = {
     "background luminance": {"background": partial(_luminance, "a background of {}", (4, 31.5, 315))},
     "dB scale": {
         "max_luminance": partial(_luminance, "0 dB at {}", (1000, 4000, 10000)),
+        "strategy": _doubling,
+        "pattern": _doubling,
         "perimeter": _perimeter,
     },
 }
 #: What we do not understand in these columns still tells tests apart, unless their names are vague.
 _AS_WRITTEN = ("stimulus_size", "stimulus_area", "stimulus_color", "max_luminance")
 _VAGUE = ("size", "color", "colour")
+#: By these a column of no known role seems to record the stimulus: its name, or words in its cells.
+_TELLING_NAME = re.compile(r"stim|.*(stim[a-z]*(size|colou?r)|goldmann).*")
+_TELLING_WORDS = re.compile(
+    r"\b(swap|blue.{0,4}yellow|(size|goldmann) ?(i?v|[45])|octopus|fdt)\b", re.IGNORECASE
+)
+#: Before a column's name, for what its cells say that we could not use.
+_UNREAD = "unread: "
 
 
 def read_stimulus(table: Table) -> pd.DataFrame:
-    """What each row records of its stimulus, as messages spell it, or nothing."""
-    header, facts = table.header, {}
+    """What each row records of its stimulus, as messages spell it, or NaN. Also what is `_UNREAD`."""
+    header = table.header
+    facts: dict[str, NDArray] = {}
     for fact, sources in _SOURCES.items():
-        found = [
-            table.parse(column, parser, object)
-            for role, parser in sources.items()
+        parsers = [(column, parser) for role, parser in sources.items() for column in header.matches(role)]
+        parsers += [
+            (column, partial(_as_written, fact))
+            for role in filter(sources.__contains__, _AS_WRITTEN)
             for column in header.matches(role)
+            if not _is_vague(header, role, column)
         ]
-        for role in filter(sources.__contains__, _AS_WRITTEN):
-            sure = [
-                column
-                for column in header.matches(role)
-                if role in header.given or header.keys[column] not in _VAGUE
-            ]
-            found += [table.parse(column, partial(_as_written, fact), object) for column in sure]
-        if found:
-            facts[fact] = reduce(lambda first, later: np.where(first != "", first, later), found)
-    return pd.DataFrame(facts, range(len(table)), dtype=object)
+        for column, parser in reversed(parsers):
+            found = table.parse(column, parser, object)
+            facts[fact] = np.where(found != "", found, facts.get(fact, ""))
+    facts |= {_UNREAD + table.label(column): texts for column, texts in _unread(table)}
+    stated = pd.DataFrame(facts, range(len(table)), dtype=object)
+    return stated.mask(stated == "")
+
+
+def _is_vague(header: Header, role: str, column: int) -> bool:
+    return role not in header.given and header.keys[column] in _VAGUE
 
 
 def _as_written(fact: str, text: str) -> str:
     return "" if cells.is_placeholder(text) else f"the {fact} {text[:30]!r}"
 
 
-def kinds_of(table: Table) -> NDArray:
+def _unread(table: Table) -> Iterator[tuple[int, NDArray]]:
+    """The columns that seem to say more of the stimulus than we understand, and that part of each cell."""
+    header = table.header
+    for role in STIMULUS_ROLES:
+        for column in header.matches(role):
+            # A vague name may mean anything, unless some of its cells make sense.
+            if not _is_vague(header, role, column) or table.parse(column, partial(_says, role), bool).any():
+                yield column, table.parse(column, partial(_rest, role), object)
+    telling = [code for code, text in enumerate(table.sheet.texts) if _TELLING_WORDS.search(text)]
+    known = header.matches(*NAMES)
+    for column, name in enumerate(header.keys):
+        if column in known or any(name in names for names in NAMES.values()):
+            continue
+        if _TELLING_NAME.fullmatch(name):
+            yield column, table.parse(column, str, object)
+        elif telling and np.isin(table.codes[:, column], telling).any():
+            yield column, table.parse(column, lambda text: str(_TELLING_WORDS.findall(text) or ""), object)
+
+
+def _says(role: str, text: str) -> bool:
+    return any(sources[role](text) for sources in _SOURCES.values() if role in sources)
+
+
+def _rest(role: str, text: str) -> str:
+    """The parts of a cell that say nothing to us. A perimeter's letter or number only marks the unit."""
+    parts = re.split(", |,(?=[a-z])", text) if role == "stimulus" else [text]
+    unclear = [part for part in parts if not (_says(role, part) or cells.is_placeholder(part))]
+    return "" if role == "perimeter" and len(text) < 3 else " ".join(unclear)
+
+
+def kinds_of(stated: pd.DataFrame) -> NDArray:
     """A code for each row's stimulus, from the facts that every row gives."""
-    facts = read_stimulus(table)
-    given = [fact for fact in facts if (facts[fact] != "").all()]
-    return facts.groupby(given).ngroup().to_numpy() if given else np.zeros(len(table), int)
+    given = [fact for fact in _STANDARD if fact in stated and stated[fact].notna().all()]
+    return stated.groupby(given).ngroup().to_numpy() if given else np.zeros(len(stated), int)
+
+
+def notice_unread(visits: pd.DataFrame, report: Report) -> None:
+    """Name the eyes whose tests may differ in a way that we could not read."""
+    for column in visits.columns[visits.columns.str.startswith(_UNREAD)]:
+        differs = visits[column].groupby(visits["eye"], sort=False).nunique(dropna=False) > 1
+        if differs.any():
+            name = column.removeprefix(_UNREAD)
+            report.notice(
+                f"the tests of {list_some(differs.index[differs])} differ in column {name}, which was not "
+                "understood, and were kept together. If their stimulus or perimeter differs, remove the odd "
+                f"ones, or spell it as in 'V, White' and give {mapping('stimulus', name)}."
+            )
 
 
 def keep_usual_kind(tests: Tests, report: Report) -> Tests:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vfmodels.data.cleaning import find_errors
 from vfmodels.data.contract import list_some, make_thickness
-from vfmodels.data.readers.left_eyes import notice_unused_option, settle_thickness
+from vfmodels.data.readers.left_eyes import notice_lack_of_sides, settle_thickness
 from vfmodels.data.readers.patients import name_unnamed
 from vfmodels.data.readers.series import Tests, join, read_each
 from vfmodels.data.readers.visits import gather, notice_incomplete, read_visits, spread
@@ -106,7 +106,7 @@ def _read_table(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
         places = places + 1 + 1j
         table.notice("rows and columns 1 to 6 were taken as the central 6 × 6, which are 2 to 7.")
     scans, left = pd.DataFrame(values, columns=places), visits["side"] == "OS"
-    notice_unused_option(visits, table)
+    notice_lack_of_sides(visits, table)
     if not _is_on_grid(places):
         if left.any() and table.options.left_eyes != "mirrored":
             already = option("left_eyes", "mirrored")

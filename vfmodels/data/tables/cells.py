@@ -27,12 +27,14 @@ _FRACTION = re.compile(r"(\d{1,4}) ?/ ?(\d{1,4})( ?xx)?")
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d+")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÖØ-öø-ÿŠšŽžŒœ]")
 #: What programs and people write for a value that they lack, without spaces and punctuation.
-_PLACEHOLDER = re.compile(
-    r"(patient|id)?(extractionfail(ure|ed)|unk(nown)?|anon(ym(ous|i[sz]ed)?)?|deidentified|redacted|removed|withheld"
-    r"|un(named|defined|identified|assigned|specified|available|readable)|missing|none|null|nil|empty|blank|error"
-    r"|not(known|available|applicable|given|recorded|specified|provided|found|set)|no(id|name|ne|value|data)"
-    r"|pending|tb[acd]|x{3,}|)(patient|id)?(?<!^patient)(?<!^id)"
+_LACKING = (
+    r"extractionfail(ure|ed)|unk(nown)?|anon(ym(e|ous|i[sz]ed)?)?|deidentified|redacted|removed|withheld"
+    r"|un(named|defined|identified|assigned|specified|available|readable)|missing|none|null|nil|empty|blank"
+    r"|not(known|available|applicable|given|recorded|specified|provided|found|set|entered)|error|invalid|void"
+    r"|no(name|value|data)|pending|tb[acd]|x{3,}|unbekannt|inconnu|desconocido|sconosciuto|onbekend"
 )
+_NOUN = "(patient|subject|id|mrn)"
+_PLACEHOLDER = re.compile(f"{_NOUN}*({_LACKING}){_NOUN}*|no{_NOUN}+|patientid|")
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|(ref|value|num|null|div/0)!|name\?)")
 _LONGEST_NUMBER = 50
 _LONGEST_ID = 200

@@ -11,7 +11,7 @@ from vfmodels.data.tables.options import option
 from vfmodels.data.tables.table import Table
 from vfmodels.data.tables.text import clean, fold
 
-_MONTHS = "january february march april may june july august september october november december"
+MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
     r"(?<!\d)(\d\d?):(\d\d)(?::(\d\d))?(?:[.,]\d+)? ?(?:([ap])\.?m\.?)? ?(?:z|utc|[-+][\d:]+)?$"
 )
@@ -69,7 +69,9 @@ def days(table: Table, column: int) -> NDArray:
 
 def possible_dates(text: str) -> set[datetime.date]:
     """The dates that a folded cell may be, with the day or the month first."""
-    found = (_day(_without_clock(text[:_LONGEST]), order) for order in ("dmy", "mdy"))
+    year_last = re.sub(r"^(\d\d?)(\d\d)(\d{4})$", r"\1-\2-\3", text)
+    spellings = {_without_clock(own[:_LONGEST]) for own in (text, year_last)}
+    found = (_day(own, order) for own in spellings for order in ("dmy", "mdy"))
     return {datetime.date.fromordinal(int(day)) for day in found if math.isfinite(day)}
 
 
@@ -95,7 +97,7 @@ def _day(text: str, order: str) -> float:
         order = "dmy"
     day, month, year = (parts[order.index(letter)] for letter in "dmy")
     if month.isalpha():
-        starts = [len(month) > 2 and name.startswith(month) for name in _MONTHS.split()]
+        starts = [len(month) > 2 and name.startswith(month) for name in MONTHS.split()]
         month = str(starts.index(True) + 1 if any(starts) else 0)
     try:
         century = 0 if len(year) != 2 else 1900 if int(year) >= 69 else 2000
