@@ -25,7 +25,7 @@ def main() -> None:
     start = time.perf_counter()
     result = vf.fit(vf.shreve(cohort), **settings)
     report("fit", start)
-    figures = ("converged", "max_r_hat", "min_ess_bulk", "min_ess_tail")
+    figures = ("converged", "divergences", "max_r_hat", "min_ess_bulk", "min_ess_tail")
     print(", ".join(f"{name} {result.attrs[name]:.4g}" for name in figures))
     print(f"{result['sample_stats']['iteration'].values.max()} draws a chain, {result.nbytes / 1e6:.0f} MB")
 
