@@ -31,6 +31,9 @@ def draw_new_eyes(problem: Problem, posterior: xr.Dataset, rng: Generator) -> Dr
         population = np.repeat(global_mean[:, None], cohort.locations, axis=1)
         population[: len(fields)] = fields
         effects[:, len(scale) :] = population[len(scale) :]
+        if nu > 0.5 and not any(index):
+            # As in a fit, a trajectory from rough log SDs would diverge.
+            effects[:, 2] = population[2]
         covariance = matern_covariance(cohort.coordinates, scale, lengthscale, correlation, nu)
         prior, (_, draw) = eye_prior(population, covariance, visit_covariance), index
         for sweep in range(_SWEEPS if draw else _WARM_UP):
