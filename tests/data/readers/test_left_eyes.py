@@ -169,8 +169,11 @@ def test_an_id_that_speaks_of_a_left_eye_without_a_side_is_announced():
         reader(frame.drop(columns="eye"), left_eyes="mirrored")
 
 
-@pytest.mark.parametrize(("rights", "is_announced"), [(0, True), (1, True), (4, False)])
-def test_scans_without_a_side_that_look_like_left_eyes_are_announced(rights, is_announced):
-    frame = pd.concat([AS_SCANNED, *(RIGHT.assign(id=f"P{number}") for number in range(rights))])
+@pytest.mark.parametrize(
+    ("lefts", "rights", "is_announced"), [(2, 0, True), (2, 5, True), (2, 6, False), (1, 2, False)]
+)
+def test_scans_without_a_side_that_look_like_left_eyes_are_announced(lefts, rights, is_announced):
+    scans = [AS_SCANNED] * lefts + [RIGHT] * rights
+    frame = pd.concat([scan.assign(id=f"P{number}") for number, scan in enumerate(scans)])
     notices = noticed(read_thickness, frame.drop(columns="eye"))[1]
-    assert (f"the low columns are the thicker in 1 of {rights + 1} eye" in notices) == is_announced
+    assert (f"the low columns are the thicker in {lefts} of {len(scans)} eye" in notices) == is_announced

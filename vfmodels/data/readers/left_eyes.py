@@ -174,7 +174,8 @@ def settle_thickness(
     votes = ((sums["nasal"] / sums["temporal"] - 1) / _THICKER).clip(-1, 1).fillna(0)
     right, left, unsided = (votes[votes.index.get_level_values(0) == side] for side in ("OD", "OS", ""))
     told, temporal_eyes = table.options.left_eyes, (unsided == -1).sum()
-    if temporal_eyes > _FEW * len(unsided) and not told and not table.header.is_tidy("thickness"):
+    # One such macula may be glaucoma's doing, and nothing else says that it is a left eye's.
+    if temporal_eyes > max(1, _FEW * len(unsided)) and not told and not table.header.is_tidy("thickness"):
         table.notice(
             "no column gives the side, so no eye was mirrored, but the low columns are the thicker in "
             f"{temporal_eyes} of {counted(len(unsided), 'eye')}, as in a left eye as tested. "
