@@ -88,6 +88,7 @@ def test_divergences_of_new_eyes_are_named(model, monkeypatch):
     newcomer = small_cohort(1)
     newcomer = newcomer.assign_coords(eye=newcomer["eye"].str.upper())
     monkeypatch.setattr(eyes.EyeSteps, "adapt", lambda steps, *_: steps.sizes.fill(1000))
-    with pytest.warns(vf.ConvergenceWarning) as caught:
-        vf.oct.new_eyes(result, newcomer, random_seed=0)
-    assert any("6 moves of the new eyes' log SDs diverged" in str(warning.message) for warning in caught)
+    result.attrs |= {"converged": 1, "divergences": 0}
+    with pytest.warns(vf.ConvergenceWarning, match="new eyes.*6 transitions diverged"):
+        attrs = vf.oct.new_eyes(result, newcomer, random_seed=0).attrs
+    assert (attrs["converged"], attrs["divergences"]) == (0, 6)

@@ -49,3 +49,13 @@ def test_a_row_that_diverges_is_reported_and_refused_and_spoils_no_other():
     assert path.outcome.accepted.tolist() == [True, False, False]
     np.testing.assert_allclose(path.outcome.acceptance, [1, 0, 0], atol=1e-3)
     assert np.isfinite(path.outcome.energy).all()
+
+
+def test_a_chain_leaves_a_start_far_out_in_the_tail():
+    """From there a leapfrog trajectory loses far more energy than a divergence would gain."""
+    path = trajectory(1, 2)
+    path.position[0, 1], path.scale[0, 1], path.step[0] = 1000 * SD, SD, 0.5
+    evaluate(path)
+    hmc(np.random.default_rng(1), evaluate, (), path, 3)
+    assert path.outcome.energy[0] < path.initial_energy[0] - 1000
+    assert (path.outcome.accepted[0], path.outcome.diverging[0]) == (True, False)

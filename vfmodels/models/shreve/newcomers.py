@@ -1,13 +1,10 @@
 """The effects of eyes that were not in the fit."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
 from vfmodels.distributions.matern import matern_covariance
-from vfmodels.errors import ConvergenceWarning
 from vfmodels.inference.spec import Draws, Problem
 from vfmodels.models.shreve.cohort import COMPONENTS, Cohort
 from vfmodels.models.shreve.predict import visit_covariances
@@ -19,8 +16,11 @@ _WARM_UP = 30
 _SWEEPS = 3
 
 
-def draw_new_eyes(problem: Problem, posterior: xr.Dataset, rng: Generator) -> Draws:
-    """Effects of the eyes in `problem`, given their readings and each of another cohort's draws in turn."""
+def draw_new_eyes(problem: Problem, posterior: xr.Dataset, rng: Generator) -> tuple[Draws, int]:
+    """Effects of the eyes in `problem`, given their readings and each of another cohort's draws in turn.
+
+    Also returns the number of divergences.
+    """
     cohort, nu = Cohort.of(problem.data), problem.options["nu"]
     names = ("global_mean", "population_effects", "eye_scale", "eye_lengthscale", "eye_matrix")
     stored = [posterior[name].values for name in names]
@@ -31,9 +31,6 @@ def draw_new_eyes(problem: Problem, posterior: xr.Dataset, rng: Generator) -> Dr
         population = np.repeat(global_mean[:, None], cohort.locations, axis=1)
         population[: len(fields)] = fields
         effects[:, len(scale) :] = population[len(scale) :]
-        if nu > 0.5 and not any(index):
-            # As in a fit, a trajectory from rough log SDs would diverge.
-            effects[:, 2] = population[2]
         covariance = matern_covariance(cohort.coordinates, scale, lengthscale, correlation, nu)
         prior, (_, draw) = eye_prior(population, covariance, visit_covariance), index
         for sweep in range(_SWEEPS if draw else _WARM_UP):
@@ -44,9 +41,4 @@ def draw_new_eyes(problem: Problem, posterior: xr.Dataset, rng: Generator) -> Dr
             else:
                 steps.adapt(outcome, diminishing_gain(sweep))
         draws[index] = effects
-    if divergences:
-        message = (
-            f"{divergences} moves of the new eyes' log SDs diverged: look for outliers in their readings."
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return dict(zip(COMPONENTS, np.moveaxis(draws, 3, 0), strict=True))
+    return dict(zip(COMPONENTS, np.moveaxis(draws, 3, 0), strict=True)), int(divergences)

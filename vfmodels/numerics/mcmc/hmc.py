@@ -18,10 +18,9 @@ from vfmodels.numerics.arrays import dot
 from vfmodels.numerics.jit import generic_kernel, lean_kernel
 from vfmodels.numerics.mcmc.metropolis import accepts
 
-#: A trajectory whose energy ranges over more than this has diverged. Stan and PyMC take the same figure.
+#: A trajectory whose energy rises by more than this has diverged, as in Stan and PyMC.
 DIVERGENCE = 1000.0
 _OUTCOME = [("accepted", bool), ("diverging", bool), ("acceptance", float), ("energy", float)]
-_ENERGIES = [("initial", float), ("lowest", float), ("highest", float)]
 
 
 class Trajectory(NamedTuple):
@@ -33,17 +32,16 @@ class Trajectory(NamedTuple):
     scale: NDArray  # 1 / √mass
     log_density: NDArray
     step: NDArray
-    energies: np.recarray  # initial, lowest, highest
+    initial_energy: NDArray
     outcome: np.recarray  # accepted, diverging, acceptance (its probability), energy (of the state kept)
 
 
 def trajectory(rows: int, size: int) -> Trajectory:
     """Room for `hmc`, with unit masses and steps."""
     position, gradient, momentum = np.zeros((3, rows, size))
-    records = (np.zeros(rows, fields).view(np.recarray) for fields in (_ENERGIES, _OUTCOME))
-    return Trajectory(
-        position, gradient, momentum, np.ones((rows, size)), np.zeros(rows), np.ones(rows), *records
-    )
+    log_density, initial_energy = np.zeros((2, rows))
+    scale, step, outcome = np.ones((rows, size)), np.ones(rows), np.zeros(rows, _OUTCOME).view(np.recarray)
+    return Trajectory(position, gradient, momentum, scale, log_density, step, initial_energy, outcome)
 
 
 @generic_kernel
@@ -74,8 +72,7 @@ def _refresh_momentum(rng: Generator, path: Trajectory) -> None:
     for row in range(len(path.position)):
         for at in range(path.position.shape[1]):
             path.momentum[row, at] = rng.standard_normal()
-        energies = path.energies[row]
-        energies.initial = energies.lowest = energies.highest = _energy(path, row)
+        path.initial_energy[row] = _energy(path, row)
         path.outcome[row].diverging = False
 
 
@@ -111,15 +108,13 @@ def _step_position(path: Trajectory) -> None:
 def _finish_step(path: Trajectory) -> bool:
     """The other half step of the momentum. Returns whether every row has diverged.
 
-    The range of the energy is the same along the reversed trajectory, so stopping on it keeps the balance.
+    A fall in energy is no divergence, since that is how a chain leaves a bad starting point.
     """
     all_diverged = True
     for row in range(len(path.position)):
         _half_step_momentum(path, row)
-        energy, energies, outcome = _energy(path, row), path.energies[row], path.outcome[row]
-        energies.lowest, energies.highest = min(energies.lowest, energy), max(energies.highest, energy)
-        if math.isnan(energy) or not energies.highest - energies.lowest < DIVERGENCE:
-            outcome.diverging = True
+        error, outcome = _energy(path, row) - path.initial_energy[row], path.outcome[row]
+        outcome.diverging |= not -math.inf < error < DIVERGENCE
         all_diverged &= outcome.diverging
     return all_diverged
 
@@ -127,7 +122,7 @@ def _finish_step(path: Trajectory) -> bool:
 @lean_kernel
 def _decide(rng: Generator, path: Trajectory) -> None:
     for row in range(len(path.position)):
-        initial, final, outcome = path.energies[row].initial, _energy(path, row), path.outcome[row]
+        initial, final, outcome = path.initial_energy[row], _energy(path, row), path.outcome[row]
         log_ratio = -math.inf if outcome.diverging else initial - final
         outcome.accepted = accepts(rng, log_ratio)
         outcome.acceptance = math.exp(min(log_ratio, 0.0))

@@ -72,9 +72,10 @@ def new_eyes(
         message = f"The fitted cohort has an eye {list_some(known)} too: if it is the same, it counts twice."
         warnings.warn(message, DataWarning, stacklevel=2)
     with threadpool_limits(1):
-        draws = draw_new_eyes(replace(problem, data=data), posterior, np.random.default_rng(random_seed))
+        rng = np.random.default_rng(random_seed)
+        draws, divergences = draw_new_eyes(replace(problem, data=data), posterior, rng)
 
-    verdict = judge(draws)
+    verdict = judge(draws, divergences)
     if result.attrs["converged"] and not verdict.converged:
         message = f"The new eyes' draws did not converge: {verdict.complaint()}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -83,6 +84,7 @@ def new_eyes(
         "max_r_hat": max(result.attrs["max_r_hat"], verdict.max_r_hat),
         "min_ess_bulk": min(result.attrs["min_ess_bulk"], verdict.min_ess_bulk),
         "min_ess_tail": min(result.attrs["min_ess_tail"], verdict.min_ess_tail),
+        "divergences": result.attrs["divergences"] + divergences,
     }
     own = {name: (posterior[name].dims, values) for name, values in draws.items()}
     posterior = posterior.drop_dims("eye").assign(own).assign_coords(eye=ids.astype(str))

@@ -96,9 +96,6 @@ def starting_state(rng: Generator, data: Data) -> State:
     """Rough estimates, scattered."""
     effects = data.cohort.rough_effects()
     effects[:, 2] += rng.normal(0, 0.2)
-    if data.processes["eye"].nu > 0.5:
-        # Rough log SDs lie so far out in a smooth prior that a trajectory from them would diverge.
-        effects[:, 2] = effects[:, 2].mean(axis=1, keepdims=True)
     population = effects.mean(axis=0)
     if data.mean_size < population.size:
         population[2] = population[2].mean()
