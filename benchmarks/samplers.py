@@ -28,6 +28,7 @@ CASES: dict[str, tuple[str, Any, int]] = {
     "pointwise_change_point": ("pointwise_change_point", EXAMPLE, 2000),
     "pointwise_linear": ("pointwise_linear", EXAMPLE, 10_000),
     "shreve": ("shreve", {"eyes": 20}, 150),
+    "shreve, 111 eyes": ("shreve", "oct/agps-simulated.csv", 150),
     "ar_field": ("ar_field", {}, 500),
 }
 
@@ -41,7 +42,8 @@ def measure(case: str, seeds: int) -> dict[str, float]:
 
     name, source, draws = CASES[case]
     is_file = isinstance(source, str)
-    data = vf.read_fields(SHARED / "data" / source) if is_file else vf.simulate(name, **source, random_seed=1)
+    read = vf.read_thickness if name == "shreve" else vf.read_fields
+    data = read(SHARED / "data" / source) if is_file else vf.simulate(name, **source, random_seed=1)
     declaration = vf.MODELS[name](data)._vfmodels
     spec, problem = declaration.spec, declaration.problem
     start = time.process_time()
