@@ -135,8 +135,8 @@ def transport(at: Location) -> float:
 @lean_kernel
 def decide(rng: Generator, at: Location, correction: float) -> None:
     """Accept or refuse the trial. `correction` is the log of the proposal's Hastings term and Jacobian."""
-    likelihood = site_likelihood(at.series, at.site, at.trial)
     prior = prior_density(at.priors, at.series, at.trial)
+    likelihood = site_likelihood(at.series, at.site, at.trial) if prior > -math.inf else 0.0
     if accepts(rng, likelihood + prior + correction - at.density.likelihood - at.density.prior):
         at.density.likelihood, at.density.prior = likelihood, prior
         copy_into(at.row, at.trial)
