@@ -26,6 +26,11 @@ def lean_kernel[Function: Callable[..., Any]](function: Function) -> Function:
     return _compiled(function, _nrt=False)
 
 
+def inline_kernel[Function: Callable[..., Any]](function: Function) -> Function:
+    """A lean kernel that is copied into each caller, where passing a record would outweigh its work."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
 def generic_kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """A lean kernel that takes another as an argument. Called from Python, it is plain Python.
 

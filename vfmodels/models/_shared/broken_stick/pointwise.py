@@ -22,7 +22,7 @@ from vfmodels.models._shared.broken_stick.site import (
     update_line,
 )
 from vfmodels.numerics.arrays import Scalars, copy_into, scalars
-from vfmodels.numerics.jit import generic_kernel, lean_kernel
+from vfmodels.numerics.jit import generic_kernel, inline_kernel, lean_kernel
 from vfmodels.numerics.linalg.bivariate import Bivariate
 from vfmodels.numerics.mcmc.metropolis import accepts, random_step
 
@@ -105,7 +105,7 @@ def run_locations(
             copy_into(kept[draw, site], at.row)
 
 
-@lean_kernel
+@inline_kernel
 def prior_density(priors: Priors, series: Series, row: NDArray) -> float:
     """The log prior of a row, with the SD on the log scale."""
     inside = series.times[0] <= row[CHANGE] <= series.times[-1]
@@ -119,20 +119,20 @@ def prior_density(priors: Priors, series: Series, row: NDArray) -> float:
     return noise - squares / 2
 
 
-@lean_kernel
+@inline_kernel
 def _line_prior(priors: Priors) -> Bivariate:
     precision = 1 / priors.intercept_sd**2
     return Bivariate(precision, 0.0, 1 / priors.slope_sd**2, priors.intercept_mean * precision, 0.0)
 
 
-@lean_kernel
+@inline_kernel
 def transport(at: Location) -> float:
     """Give the trial the level and slope that keep the row's standard scores. Returns the log Jacobian."""
     prior = _line_prior(at.priors)
     return transport_line(at.series, at.site, at.row, prior, at.trial, prior)
 
 
-@lean_kernel
+@inline_kernel
 def decide(rng: Generator, at: Location, correction: float) -> None:
     """Accept or refuse the trial. `correction` is the log of the proposal's Hastings term and Jacobian."""
     prior = prior_density(at.priors, at.series, at.trial)
