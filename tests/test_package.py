@@ -144,7 +144,7 @@ def lowest_environment(folder):
 @pytest.mark.long
 def test_the_default_tests_pass_at_the_lowest_versions(tmp_path):
     python = lowest_environment(tmp_path)
-    # Caches of its own, since another Numba would overwrite the user's kernels.
+    # Caches of its own, so that old libraries leave nothing in the user's.
     own = {
         "PATH": f"{python.parent}{os.pathsep}{os.environ['PATH']}",
         "XDG_CACHE_HOME": str(tmp_path / "cache"),
