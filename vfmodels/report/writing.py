@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from itertools import pairwise
-from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 from vfmodels.cohort.folder import load_cohort
 from vfmodels.data.contract import kind_of, list_some, readings_of
-from vfmodels.data.files import atomic_write
+from vfmodels.data.files import atomic_write, expanded
 from vfmodels.errors import ComparisonWarning, ConvergenceWarning, DataError, DataWarning, SamplerWarning
 from vfmodels.evaluation.fitted import is_custom, warn_unless_converged
 from vfmodels.inference.storage import load
@@ -76,7 +75,7 @@ def write_cohort_report(table: pd.DataFrame, fit_of: FitOf, path: AnyPath, notes
 
 
 def saved_fit(folder: AnyPath, row: pd.Series) -> xr.DataTree | None:
-    return load(Path(folder).expanduser() / row["fit"]) if row["fit"] else None
+    return load(expanded(folder) / row["fit"]) if row["fit"] else None
 
 
 @contextmanager
